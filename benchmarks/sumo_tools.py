@@ -12,7 +12,7 @@ HOME = Path(sumo.SUMO_HOME)
 
 
 def run_tool(name: str, *arguments: object, folder: Path) -> str:
-    """`name` is a program such as `sumo`, or a script of SUMO's tools folder."""
+    """`name` is a program such as `sumo`, a script of SUMO's tools folder, or a script's path."""
     is_script = name.endswith(".py")
     program = [sys.executable, HOME / "tools" / name] if is_script else [HOME / "bin" / name]
     done = subprocess.run(

@@ -1,12 +1,17 @@
 """How often leaders found from coordinates are the true ones. It needs ../shared/coordinates."""
 
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from benchmarks.leaders import sites, wildau
-from benchmarks.leaders.scoring import by_noise_alone, followed, on_true_lanes, score
+from benchmarks.leaders.scoring import (
+    by_noise_alone,
+    followed,
+    on_true_lanes,
+    precision_and_recall,
+    score,
+)
 from benchmarks.leaders.sites import Site
 
 ERRORS = (0.0, 0.5, 1.5)
@@ -17,10 +22,7 @@ def run(quick: bool) -> dict[str, Any]:
         return {"skipped": "no ../shared/coordinates folder beside the checkout"}
     i80 = sites.recorded("i80", "maps/i80_lanes.geojson")
     zalazone = sites.recorded("zalazone_handling")
-    town = Site.joined(
-        [wildau.simulate(30 if quick else 120, seed) for seed in (1, 2)[: 2 - quick]]
-    )
-    on_route = replace(town, table=town.table.assign(scored=1 - town.table["crossing"]))
+    town = wildau.simulate(30) if quick else wildau.town()
     many, few = (1, 1) if quick else (10, 2)
     return {
         "i80_noise_alone": {
@@ -35,7 +37,10 @@ def run(quick: bool) -> dict[str, Any]:
         "zalazone": _scores(zalazone, False, few),
         "zalazone_with_lanes_beside": _scores(sites.with_lanes_beside(zalazone), False, few),
         "wildau_map": _scores(town, True, 1),
-        "wildau_map_less_crossing_traffic": _scores(on_route, True, 1),
+        "wildau_map_against_get_leader": _scores(wildau.by_get_leader(town), True, 1),
+        "sumo_against_itself": precision_and_recall(
+            town.table.assign(leader=town.table["asked_leader"], gap=town.table["asked_gap"])
+        ),
         "wildau_no_map": _scores(town, False, 1),
         "commonroad": {
             name: on_true_lanes(sites.recorded(name, f"sites/{name}_lanes_xy.geojson"))

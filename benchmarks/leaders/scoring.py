@@ -3,13 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from benchmarks.leaders.sites import Site
+from benchmarks.leaders.sites import WITHIN, Site
 from monitor.columns.earth import metres_per_degree
 from monitor.pipeline import offline
 from monitor.safety.manageability import DEFAULT_GAP_TOLERANCE, Branch, judge
 from monitor.settings import DEFAULT_KINDS, DEFAULT_RESPONSE_TIME, Settings
-
-WITHIN = 100.0
 
 
 def followed(site: Site, use_map: bool, accuracy: float | None) -> pd.DataFrame:
@@ -34,15 +32,26 @@ def followed(site: Site, use_map: bool, accuracy: float | None) -> pd.DataFrame:
     return table.merge(pd.concat(parts), on=["time", "id"], how="left", validate="1:1")
 
 
-def score(found: pd.DataFrame) -> dict[str, float]:
-    """Precision and recall in %. An uncertain follower counts as a leader that was missed."""
-    found = found[found["scored"] == 1]
-    true = found["true_leader"] != ""
-    right = true & (found["leader"] == found["true_leader"])
-    claimed = right | (found["gap"] <= WITHIN)
+def _judged(found: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """The rows whose leader is right, and those that claim one within reach."""
+    right = (found["true_leader"] != "") & (found["leader"] == found["true_leader"])
+    return right, right | (found["gap"] <= WITHIN)
+
+
+def precision_and_recall(found: pd.DataFrame) -> dict[str, float]:
+    """In %. An uncertain follower counts as a leader that was missed."""
+    right, claimed = _judged(found)
     return {
         "precision": 100 * right.sum() / max(claimed.sum(), 1),
-        "recall": 100 * right.sum() / true.sum(),
+        "recall": 100 * right.sum() / (found["true_leader"] != "").sum(),
+    }
+
+
+def score(found: pd.DataFrame) -> dict[str, float]:
+    found = found[found["scored"] == 1]
+    right, claimed = _judged(found)
+    return {
+        **precision_and_recall(found),
         "uncertain": 100 * found["uncertain"].sum() / (found["uncertain"] | claimed).sum(),
         "false_failures": (found["fails"] & claimed & ~right).sum(),
         "false_overlaps": (found["overlaps"] & claimed & ~right).sum(),

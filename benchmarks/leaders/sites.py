@@ -14,6 +14,7 @@ from monitor.columns.states import States
 DATA = Path(__file__).parents[3] / "shared" / "coordinates"
 CORRELATION_TIME = 30.0
 LANE_WIDTH = 3.5
+WITHIN = 100.0  # metres; no leader further ahead is scored
 
 
 @dataclass(frozen=True)

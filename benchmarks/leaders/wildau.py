@@ -1,19 +1,26 @@
-"""SUMO's traffic on a real town's network, as coordinates, with SUMO's own leaders."""
+"""SUMO's traffic on a real town's network, as coordinates, with SUMO's own leaders.
 
-import gzip
+SUMO has two. The `leaderID` in its files may be a vehicle that crosses the way in a junction, and
+is the `true_leader` here. The one that `getLeader` gives never is.
+"""
+
 import tempfile
+from dataclasses import replace
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pyproj
 
-from benchmarks.leaders.sites import DATA, Site
+from benchmarks.leaders.sites import DATA, WITHIN, Site
 from benchmarks.sumo_tools import run_tool
 
 _LENGTH = 5.0  # of SUMO's default car
 _OFFSET, _PROJECTION = (-404104.96, -5795274.77), "EPSG:32633"
+
+
+def town(data: Path = DATA) -> Site:
+    return Site.joined([simulate(120, seed, data) for seed in (1, 2)])
 
 
 def simulate(seconds: int, seed: int = 1, data: Path = DATA, warm_up: int = 300) -> Site:
@@ -28,21 +35,16 @@ def simulate(seconds: int, seed: int = 1, data: Path = DATA, warm_up: int = 300)
             folder=folder,
         )
         run_tool(
-            "sumo",
+            str(Path(__file__).with_name("sumo_leaders.py")),
+            *(warm_up, WITHIN),
             *("-n", net, "-r", "trips.xml", "-e", end, "--step-length", 0.2, "--seed", seed),
             *("--fcd-output", "fcd.csv", "--device.fcd.begin", warm_up, "--no-step-log"),
-            *("--fcd-output.max-leader-distance", 100, "--output.column-header", "plain"),
-            *("--vehroute-output", "routes.xml", "--vehroute-output.write-unfinished"),
-            *("--vehroute-output.last-route",),
+            *("--fcd-output.max-leader-distance", WITHIN, "--output.column-header", "plain"),
             folder=folder,
         )
-        routes = {
-            vehicle.attrib["id"]: set(route.attrib["edges"].split())
-            for vehicle in ElementTree.parse(folder / "routes.xml").iter("vehicle")
-            for route in vehicle.iter("route")
-        }
         fcd = pd.read_csv(folder / "fcd.csv", sep=";", dtype={"id": str, "leaderID": str})
-    fcd = fcd.dropna(subset="id").reset_index(drop=True)
+        leaders = pd.read_csv(folder / "leaders.csv", dtype={"id": str, "leader": str})
+    fcd = fcd.dropna(subset="id").merge(leaders, on=["time", "id"], how="left", validate="1:1")
     angle = np.radians(fcd["angle"].to_numpy())
     front = fcd[["x", "y"]].to_numpy().T - np.array(_OFFSET)[:, None]
     centre = front - _LENGTH / 2 * np.array([np.sin(angle), np.cos(angle)])
@@ -55,25 +57,18 @@ def simulate(seconds: int, seed: int = 1, data: Path = DATA, warm_up: int = 300)
         heading=heading,
         length=_LENGTH,
         true_lane=fcd["lane"],
-        true_leader=fcd["leaderID"].fillna("").where(fcd["leaderGap"] <= 100, ""),
+        true_leader=fcd["leaderID"].fillna("").where(fcd["leaderGap"] <= WITHIN, ""),
         true_gap=fcd["leaderGap"],
+        asked_leader=fcd["leader"].fillna("").where(fcd["gap"] <= WITHIN, ""),
+        asked_gap=fcd["gap"],
         scored=1,
-        crossing=_crossing(fcd, routes, net),
     )
     return Site(table, net)
 
 
-def _crossing(fcd: pd.DataFrame, routes: dict[str, set[str]], net: Path) -> list[bool]:
-    """SUMO also calls a leader whom a vehicle gives way to in a junction: one that is neither on
-    its route nor turning off it."""
-    comes_from: dict[str, str] = {}
-    for link in ElementTree.fromstring(gzip.decompress(net.read_bytes())).iter("connection"):
-        if via := link.get("via"):
-            source = link.attrib["from"]
-            comes_from[via] = comes_from.get(f"{source}_{link.attrib['fromLane']}", source)
-    lanes = fcd.set_index(["time", "id"])["lane"]
-    ahead = lanes.reindex(pd.MultiIndex.from_frame(fcd[["time", "leaderID"]]))
-    return [
-        isinstance(lane, str) and comes_from.get(lane, lane.rpartition("_")[0]) not in routes[name]
-        for name, lane in zip(fcd["id"], ahead, strict=True)
-    ]
+def by_get_leader(site: Site) -> Site:
+    """With SUMO's other answer as the truth."""
+    table = site.table
+    return replace(
+        site, table=table.assign(true_leader=table["asked_leader"], true_gap=table["asked_gap"])
+    )
