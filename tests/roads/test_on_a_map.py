@@ -50,6 +50,40 @@ def test_at_a_fork_a_car_that_turns_off_leads_until_it_is_out_of_the_way(tmp_pat
     assert leaders_in(found)["f"] == [leader]
 
 
+@pytest.mark.parametrize(("through", "leader"), [("left", "turned"), ("ahead", "straight on")])
+def test_at_a_fork_the_road_that_leads_somewhere_is_expected(tmp_path, through, leader):
+    lanes = {"in": [(0, 0), (100, 0)], "ahead": [(100, 0), (160, 0)]}
+    lanes["left"] = [(100, 0), (104, 2), (106, 6), (106, 60)]
+    x, y = lanes[through][-1]
+    for number in range(8):
+        lanes[f"beyond {number}"] = [(x, y), (x + 50 + 10 * number, y + 100)]
+    table = scene(
+        drive("f", EAST, 60, 5),
+        drive("turned", lanes["left"], 30, 5),
+        drive("straight on", EAST, 130, 5),
+    )
+    assert leaders_in(follow(table, map=write_map(tmp_path, lanes)))["f"] == [leader]
+
+
+@pytest.mark.parametrize(("start", "leader"), [(75, "far"), (82, "joining")])
+def test_a_car_from_a_side_road_leads_once_it_is_past_its_stop_line(tmp_path, start, leader):
+    side, across = [(90, -95), (90, -15)], [(90, -15), (91, -6), (95, -1), (100, 0)]
+    lanes = {"in": [(0, 0), (100, 0)], "out": [(100, 0), (400, 0)], "side": side, "turn": across}
+    table = scene(
+        drive("f", EAST, 40, 8, 0.1),
+        drive("joining", side + across[1:], start, 4, 0.1),
+        drive("far", EAST, 130, 8, 0.1),
+    )
+    assert leaders_in(follow(table, map=write_map(tmp_path, lanes)))["f"] == [leader]
+
+
+def test_a_car_in_the_oncoming_lane_is_no_conflict_by_way_of_a_u_turn(tmp_path):
+    turn = [(100, 0), (101.2, 0.8), (101.6, 1.6), (101.2, 2.4), (100, 3.2)]
+    lanes = {"out": [(0, 0), (100, 0)], "turn": turn, "back": [(100, 3.2), (0, 3.2)]}
+    table = scene(drive("f", EAST, 95, 12, 0.1), drive("l", lanes["back"], 3, 0, 0.1))
+    assert leaders_in(follow(table, map=write_map(tmp_path, lanes)))["f"] == ["?"]
+
+
 def test_a_ramp_leads_into_the_side_of_a_lane(tmp_path):
     ramp = [(0, -30), (100, 0)]
     table = scene(

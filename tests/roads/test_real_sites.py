@@ -41,10 +41,13 @@ def test_lanes_beside_the_winding_track_take_few_leaders(data):
     assert least(score(followed(site.with_errors(0.5, seed=0), False, 0.5))) >= 88
 
 
-def test_sumo_agrees_on_a_towns_network_where_its_leader_is_not_crossing(data):
-    site = wildau.simulate(30, data=data, warm_up=100)
-    site.table["scored"] = 1 - site.table["crossing"]
-    assert least(score(followed(site.with_errors(0.5, seed=0), True, 0.5))) >= 93
+def test_sumo_agrees_on_a_towns_network(data):
+    site = wildau.town(data)
+    noisy = site.with_errors(0.5, seed=0)
+    for truth in (noisy, wildau.by_get_leader(noisy)):
+        assert least(score(followed(truth, True, 0.5))) >= 93
+    clean = score(followed(site, True, None))
+    assert clean["false_failures"] + clean["false_overlaps"] <= 10
 
 
 @pytest.mark.parametrize("name", ["us101", "lankershim", "peachtree"])

@@ -17,6 +17,7 @@ from monitor.roads.plane import norm
 _TWIN_METRES, _TWIN_SPEED = 2.0, 2.0
 _LEAST_WEIGHT, _SURE_IN_A_BLUR = 0.3, 0.9
 _FIRM_DECEL = 5.0
+_ASKEW, _TIGHT_RADIUS = np.radians(45), 8.0
 # Logarithms of odds: for a new pair, less for having lasted so many seconds, more for an overlap.
 _PROOF, _PROOF_IN_TIME, _LONG_ENOUGH, _OVERLAP_PROOF = 9.0, 4.5, 2.0, 1.0
 _FULL_PROOF = 0.5  # the accuracy from which all of it is asked
@@ -104,6 +105,10 @@ def _beyond_doubt(
     )[1]
     aside = np.where(pairs.gap < 1, np.maximum(pairs.aside, np.abs(direct)), pairs.aside)
     clear = aside > (seen.width[a] + seen.width[b]) / 2 + 2 * np.maximum(accuracy - 0.15, 0)
+    # Vehicles this close are in line, whatever U-turn a map may draw between them.
+    agreement = headings.east[a] * headings.east[b] + headings.north[a] * headings.north[b]
+    turn = np.arccos(np.clip(agreement, -1, 1)) + 0 * (headings.sway[a] + headings.sway[b])
+    clear |= turn > _ASKEW + np.maximum(pairs.gap, 0) / _TIGHT_RADIUS
     odds = np.log(np.maximum(sure, 1e-9) / np.maximum(1 - sure, 1e-9))
     needed = _PROOF - _PROOF_IN_TIME * np.minimum(seconds / _LONG_ENOUGH, 1)
     needed += _OVERLAP_PROOF * (pairs.gap < 0)

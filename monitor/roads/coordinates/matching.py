@@ -15,7 +15,7 @@ from monitor.roads.plane import norm
 _WANDER = 0.5  # of a vehicle about its lane's centre
 _WIDE = 3.7  # in a wider lane it may be anywhere in the extra width
 _VERGE, _MOST_NOISE = 0.6, 6.0  # metres beside a lane that still count as on it
-_TURN, _WIDEST_TURN = np.radians(20), np.cos(np.radians(75))  # between heading and lane
+_TURN, _WIDEST_TURN = np.radians(30), np.cos(np.radians(75))  # between heading and lane
 _OVERSHOOT = 0.5  # past the end of a segment
 _MINOR_COST, _NAMED_GAIN = 5.0, 10.0
 _LONGEST_CYCLE = 2.6

@@ -16,6 +16,7 @@ _MOST_MOVES = 200  # from vehicle to vehicle and from stretch to stretch
 _MOST_BACK = 4  # stretches that a vehicle may reach back over
 _LONG_TAIL, _JUST_PAST, _SAME_LANE = 20.0, 3.0, 1.5  # metres
 _MERGING, _ROLLING, _BESIDE = 8.0, 1.0, 10.0  # metres to go, m/s, and metres aside
+_ACROSS_A_JUNCTION = 25.0  # on so short a stretch, a vehicle is past its stop line
 _ORIGIN, _LAST = 1000.0, 2**32 - 1  # places are millimetres from so many metres before a stretch
 
 
@@ -155,11 +156,12 @@ def _merging(network: Network, seen: Seen, rears: _Rears) -> _Rears:
     link = network.first_link[rears.stretch]
     front = rears.along + seen.tail[rears.row] + seen.nose[rears.row]
     within = np.where(seen.speed[rears.row] > _ROLLING, _MERGING, _JUST_PAST)
-    joins = front > np.maximum(network.length[rears.stretch] - within, 0)
+    length = network.length[rears.stretch]
+    joins = front > np.where(length < _ACROSS_A_JUNCTION, 0, length - within)
     joins &= network.ways_in[network.target[link]] > 1
     along = rears.along - network.offset[link]
     # It may yet give way, so it counts as beside the way, where no conflict is certain.
-    beside = np.where(front < network.length[rears.stretch], _BESIDE, rears.offset)
+    beside = np.where(front < length, _BESIDE, rears.offset)
     return replace(rears, stretch=network.target[link], along=along, offset=beside)[joins]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 
-USUAL_WIDTH = 3.5
+USUAL_WIDTH, USUAL_SPEED = 3.5, 14.0
 _WIDEST = 50.0
 
 
@@ -19,6 +19,7 @@ class Lane:
     width: float = USUAL_WIDTH
     successors: tuple[str, ...] | None = None  # None: those that start where this one ends
     minor: bool = False  # closed to cars
+    speed_limit: float = USUAL_SPEED  # it tells which routes are quick
 
     def __post_init__(self) -> None:
         if self.line.ndim != 2 or len(self.line) < 2 or self.line.shape[1] != 2:

@@ -12,13 +12,13 @@ import shapely
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.labels import Labels
 from monitor.columns.table import Columns
+from monitor.roads.maps import routes
 from monitor.roads.maps.joints import joints
 from monitor.roads.maps.lanes import Lane, LaneMap, points_of
 from monitor.roads.plane import norm, to_plane
 
 _TOLERANCE = 0.01  # of a simplified line
 _LONGEST_SEGMENT, _MOST_SEGMENTS = 25.0, 1_000_000  # short ones have tight bounding boxes
-_TURN_SPREAD, _MINOR_SHARE = np.radians(30), 0.02
 _SAME_WAY = 80.0  # metres within which one stretch is the continuation of another
 _CLEAR, _LONGEST_SHARED, _MOST_BRANCHES = 1.8, 30.0, 12
 _BRANCHING = 25.0  # metres after a fork in which its branches may be confused
@@ -72,6 +72,7 @@ class Network:
         self.minor = np.array([lanes[lane].minor for lane in lane_of])
         self._index(pieces, scale[lane_of])
         self._link(sorted(set(links)), pieces, scale[lane_of])
+        self._share_out(pieces, np.array([lanes[lane].speed_limit for lane in lane_of]))
         self._part_branches(pieces, scale[lane_of])
         self._same_way: dict[int, dict[int, float]] = {}
 
@@ -143,7 +144,7 @@ class Network:
         self._tree = shapely.STRtree(np.asarray(shapely.box(*low[real].T, *high[real].T)))
 
     def _link(self, links: list[tuple[int, int]], pieces: list[Floats], scale: Floats) -> None:
-        """Sets, by link, `target`, `offset` (from start to start) and `share` of the traffic."""
+        """Sets, by link, `target` and `offset` (from start to start)."""
         source, self.target = np.array(links, np.int64).reshape(-1, 2).T
         self.links = np.bincount(source, minlength=len(pieces))
         self.first_link = np.cumsum(self.links) - self.links
@@ -152,16 +153,6 @@ class Network:
             self.length[source] + norm(*(first[self.target] - last[source]).T) * scale[source]
         )
 
-        # Most traffic goes straight on. A turn is judged by a branch's end, unless that is far off.
-        short = self.length[self.target, None] < _SAME_WAY
-        onward = np.array([p[min(2, len(p) - 1)] - p[0] for p in pieces])[self.target]
-        onward = np.where(short, self._last_way[self.target], onward)
-        before = self._last_way[source]
-        across = before[:, 0] * onward[:, 1] - before[:, 1] * onward[:, 0]
-        turn = np.abs(np.arctan2(across, (before * onward).sum(axis=1)))
-        weight = np.exp(-turn / _TURN_SPREAD) * np.where(self.minor[self.target], _MINOR_SHARE, 1)
-        self.share = weight / np.bincount(source, weight, len(pieces))[source]
-
         self._sources: dict[int, list[int]] = defaultdict(list)
         for one, other in links:
             self._sources[other].append(one)
@@ -169,6 +160,18 @@ class Network:
         # Of use where there is just one way in.
         self.behind, self.behind_offset = np.zeros(len(pieces), np.int64), np.zeros(len(pieces))
         self.behind[self.target], self.behind_offset[self.target] = source, self.offset
+
+    def _share_out(self, pieces: list[Floats], speed_limit: Floats) -> None:
+        """Sets each link's `share` of the traffic at its fork."""
+        source = np.repeat(np.arange(len(pieces)), self.links)
+        # A turn is judged by a branch's end, unless that is far off.
+        short = self.length[self.target, None] < _SAME_WAY
+        onward = np.array([p[min(2, len(p) - 1)] - p[0] for p in pieces])[self.target]
+        onward = np.where(short, self._last_way[self.target], onward)
+        before = self._last_way[source]
+        across = before[:, 0] * onward[:, 1] - before[:, 1] * onward[:, 0]
+        turn = np.abs(np.arctan2(across, (before * onward).sum(axis=1)))
+        self.share = routes.shares(source, self.target, turn, self.length, speed_limit, self.minor)
 
     def _part_branches(self, pieces: list[Floats], scale: Floats) -> None:
         """For each branch of a fork: every other `branch`, and the metres `shared` with it."""

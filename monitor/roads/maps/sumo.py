@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from monitor.roads.maps.lanes import Lane, LaneMap, unprojected
+from monitor.roads.maps.lanes import USUAL_SPEED, Lane, LaneMap, unprojected
 
 _DEFAULT_WIDTH = 3.2
 _OFF_THE_ROAD = {"pedestrian", "tram", "ship", "subway", "cable_car", "aircraft", "drone"}
@@ -42,4 +42,5 @@ def _lane(lane: Element, successors: tuple[str, ...]) -> Lane:
     allowed = {"all", "passenger"} & set(lane.get("allow", "all").split())
     minor = not allowed or "passenger" in lane.get("disallow", "").split()
     width = float(lane.get("width", _DEFAULT_WIDTH))
-    return Lane(lane.attrib["id"], line, width, successors, minor)
+    speed = float(lane.get("speed", USUAL_SPEED))
+    return Lane(lane.attrib["id"], line, width, successors, minor, speed)
