@@ -9,10 +9,10 @@ EQUATOR_RADIUS, ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_990_14e-3  # WGS 8
 
 def metres_per_degree(lat: Floats) -> tuple[Floats, Floats]:
     """Northwards and eastwards."""
-    angle = np.radians(lat)
-    flattened = 1 - ECCENTRICITY_SQUARED * np.sin(angle) ** 2
+    cosine = np.cos(np.radians(lat))
+    flattened = 1 - ECCENTRICITY_SQUARED * (1 - cosine * cosine)
     across = np.radians(EQUATOR_RADIUS) / np.sqrt(flattened)
-    return across * (1 - ECCENTRICITY_SQUARED) / flattened, across * np.cos(angle)
+    return across * (1 - ECCENTRICITY_SQUARED) / flattened, across * cosine
 
 
 def turn(start: Floats, end: Floats) -> Floats:
@@ -20,3 +20,8 @@ def turn(start: Floats, end: Floats) -> Floats:
     degrees = end - start
     shortest: Floats = degrees - 360 * np.rint(degrees / 360)
     return shortest
+
+
+def norm(east: Floats, north: Floats) -> Floats:
+    """Several times faster than `np.hypot`."""
+    return np.sqrt(east * east + north * north)

@@ -80,6 +80,8 @@ class Labels:
 
     def compact(self) -> "Labels":
         """The same column without unused names."""
+        if len(self.names) == 1 and len(self):
+            return self
         used = np.zeros(len(self.names), bool)
         used[self.codes] = True
         if used.all():

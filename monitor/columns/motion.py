@@ -6,7 +6,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.columns.earth import metres_per_degree, turn
+from monitor.columns.earth import metres_per_degree, norm, turn
 from monitor.columns.sorting import order_by
 from monitor.columns.states import TICKS_PER_SECOND, States, to_ticks
 from monitor.columns.table import Columns
@@ -77,7 +77,7 @@ def travelled(places: Located, before: Ints, after: Ints) -> Floats:
     if places.ring_length is not None:
         moved = short_way_round(moved, places.ring_length.take(after))
     if places.lat is not None or places.x is not None:
-        moved = np.where(np.isnan(moved), np.hypot(*shifts(places, before, after)), moved)
+        moved = np.where(np.isnan(moved), norm(*shifts(places, before, after)), moved)
     return moved
 
 

@@ -89,7 +89,6 @@ class History:
         last_steps = np.flatnonzero(np.diff(clocks, append=-1))
         self.last_step = last_steps[clocks]
         self._size, self._first_row = size[by_clock], (np.cumsum(size) - size)[by_clock]
-        self._new_steps, self._new_size = number[len(starts) :], new.size
 
         key = np.repeat(clocks[number] * (len(self.id.names) + 1), size) + self.id.codes
         copies = np.flatnonzero(self.context)
@@ -142,14 +141,16 @@ class History:
         """For each of `rows` (by default the new ones): its track's row that was reported at least
         `seconds` before it, or else its first; and the time between the two reports."""
         age = self.rows.report_age
-        if rows is None and age is None:  # all rows of a step look back to the same step
-            step, place = self._new_steps, self.place[self.new_from :]
-            back = np.repeat(step - self._step_before(step, ticks(seconds)), self._new_size)
-            now = np.repeat(self.axis[step], self._new_size)
+        if age is None:  # all rows of a step look back to the same step
+            steps = np.arange(len(self.axis))
+            some = slice(self.new_from, None) if rows is None else rows
+            step, place = self.step[some], self.place[some]
+            back = (steps - self._step_before(steps, ticks(seconds))).take(step)
+            now = self.axis.take(step)
         else:
             rows = np.arange(self.new_from, len(self.step)) if rows is None else rows
             step, place = self.step.take(rows), self.place.take(rows)
-            own_age = 0 if age is None else to_ticks(np.nan_to_num(age.take(rows)))
+            own_age = to_ticks(np.nan_to_num(age.take(rows)))
             back = step - self._step_before(step, ticks(seconds) + own_age)
             now = self.axis.take(step) - own_age
         found = self.order.take(np.maximum(place - back, self._track_start.take(place)))

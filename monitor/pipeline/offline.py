@@ -13,6 +13,7 @@ from monitor.pipeline.pairing import Paired, Pairing
 from monitor.pipeline.results import Result
 from monitor.pipeline.selection import Selection
 from monitor.pipeline.stages import Stages
+from monitor.roads.leaders import Following
 from monitor.settings import Settings
 from monitor.timing.clock import NEVER
 from monitor.timing.windows import BATCH_STATES, batches
@@ -33,7 +34,8 @@ def run(
     """Every episode is closed by the last result."""
     stages = Stages.anew(settings, selection)
     built = _ahead(batches(_parts(states), settings, batch_states, Result))
-    for steps, paired, kept, result in _ahead(_paired(built, stages.pairing)):
+    followed = _ahead(_followed(built, stages.pairing))
+    for steps, paired, kept, result in _ahead(_paired(followed, stages.pairing)):
         result.wants_open_messages = open_messages
         if paired:
             stages.record(steps, paired, result)
@@ -51,19 +53,36 @@ def _parts(states: Recorded) -> Iterable[States]:
     return [states] if isinstance(states, States) else states
 
 
-def _paired(
+def _followed(
     built: Iterable[tuple[Runs | None, Result]], pairing: Pairing
+) -> Iterator[tuple[Runs, Following | None, list[int], Result]]:
+    """With the clocks that have ended."""
+    last_tick: dict[int, int] = {}
+    for steps, result in built:
+        following = pairing.follow(steps) if steps else None
+        if steps is None:  # an epoch has ended
+            ended = list(last_tick)
+        else:
+            last = np.diff(steps.clock, append=-1) != 0
+            last_tick.update(
+                zip(steps.clock[last].tolist(), steps.tick[last].tolist(), strict=True)
+            )
+            silent_since = int(steps.tick.max(initial=NEVER)) - ticks(pairing.settings.max_silence)
+            ended = [clock for clock, tick in last_tick.items() if tick < silent_since]
+        if ended:
+            pairing.leaders.forget(ended)
+            for clock in ended:
+                del last_tick[clock]
+        yield steps or Runs.empty(), following, ended, result
+
+
+def _paired(
+    followed: Iterable[tuple[Runs, Following | None, list[int], Result]], pairing: Pairing
 ) -> Iterator[tuple[Runs, Paired | None, Bools | None, Result]]:
     """With the carried rows that are left, if some clocks have ended."""
-    for steps, result in built:
-        paired = pairing.run(steps) if steps else None
-        clock, tick = pairing.carried.clock, pairing.carried.tick
-        last = np.flatnonzero(np.diff(clock, append=-1))
-        if steps is not None:  # otherwise an epoch has ended
-            silent_since = steps.tick.max(initial=NEVER) - ticks(pairing.settings.max_silence)
-            last = last[tick[last] < silent_since]
-        kept = pairing.forget(clock[last].tolist()) if len(last) else None
-        yield steps or Runs.empty(), paired, kept, result
+    for steps, following, ended, result in followed:
+        paired = pairing.test(steps, following) if following else None
+        yield steps, paired, pairing.forget_carried(ended) if ended else None, result
 
 
 def _ahead(items: Iterator[_Item]) -> Iterator[_Item]:

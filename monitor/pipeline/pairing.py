@@ -47,8 +47,14 @@ class Pairing:
         return cls(settings, Leaders(settings))
 
     def run(self, steps: Runs) -> Paired:
+        return self.test(steps, self.follow(steps))
+
+    def follow(self, steps: Runs) -> Following:
+        """It shares nothing with `test`, and so may be a batch ahead of it."""
+        return self.leaders.find(steps, filled_in(self.settings, steps))
+
+    def test(self, steps: Runs, following: Following) -> Paired:
         settings, by_coordinates = self.settings, steps.vehicles.by_coordinates
-        following = self.leaders.find(steps, filled_in(settings, steps))
         history = History(self.carried, steps, following, ticks(settings.max_silence))
         history.carry(max(MEMORY, settings.alarm.window))
         self.carried, vehicles = history.carried, following.vehicles
@@ -95,9 +101,12 @@ class Pairing:
 
     def forget(self, clocks: Collection[int]) -> Bools:
         """Returns which of the carried rows are left."""
+        self.leaders.forget(clocks)
+        return self.forget_carried(clocks)
+
+    def forget_carried(self, clocks: Collection[int]) -> Bools:
         kept = ~np.isin(self.carried.clock, list(clocks))
         self.carried = self.carried[kept]
-        self.leaders.forget(clocks)
         return kept
 
     def _pairs(

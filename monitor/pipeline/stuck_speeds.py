@@ -24,8 +24,7 @@ def find_stuck(history: History, accuracy: Floats) -> tuple[Ints, Floats]:
     unchanged = np.zeros(len(speed), bool)
     unchanged[1:] = history.linked[1:-1] & (speed[1:] == speed[:-1])
     unchanged[1:] &= unchanged[:-1]
-    rows = history.order[unchanged]
-    rows = rows[rows >= history.new_from]
+    rows = np.flatnonzero(unchanged.take(history.place[history.new_from :])) + history.new_from
     if not len(rows):
         return rows, np.empty(0)
     # At a slow beat the second holds one interval only, and two are needed.

@@ -18,8 +18,3 @@ def to_plane(lat: Floats, lon: Floats) -> tuple[Floats, Floats, Floats]:
     y = np.log((1 + sine) / (1 - sine)) / 2 - ECCENTRICITY_SQUARED * sine * (1 + flattening / 3)
     x = np.radians(np.where(lon < _SEAM, lon + 360, lon))
     return x * EQUATOR_RADIUS, y * EQUATOR_RADIUS, np.sqrt((1 - squared) / (1 - flattening))
-
-
-def norm(east: Floats, north: Floats) -> Floats:
-    """Several times faster than `np.hypot`."""
-    return np.sqrt(east * east + north * north)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
+from monitor.columns.earth import norm
 from monitor.columns.sorting import run_lengths, run_starts
 from monitor.columns.states import TICKS_PER_SECOND
 from monitor.roads.coordinates.candidates import BLURRED, SHARP, Candidates
@@ -12,7 +13,6 @@ from monitor.roads.coordinates.headings import Headings
 from monitor.roads.coordinates.seen import Seen
 from monitor.roads.coordinates.tracks import Tracks
 from monitor.roads.coordinates.ways import on_arc
-from monitor.roads.plane import norm
 
 _TWIN_METRES, _TWIN_SPEED = 2.0, 2.0
 _LEAST_WEIGHT, _SURE_IN_A_BLUR = 0.3, 0.9

@@ -27,7 +27,7 @@ from monitor.settings import Settings
 if TYPE_CHECKING:
     from monitor.roads.coordinates.mapped import Mapped
 
-PART_STATES = 1 << 16
+PART_STATES = 1 << 17
 
 
 @dataclass(frozen=True)

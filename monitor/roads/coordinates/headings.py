@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from monitor.arrays import Floats, Ints
+from monitor.columns.earth import norm
 from monitor.columns.table import Columns
 from monitor.roads.coordinates.tracks import Tracks
 from monitor.roads.coordinates.trails import Trails
-from monitor.roads.plane import norm
 
 _STATED_SWAY = np.radians(1.0)
 _BASELINE, _BASELINE_DEVIATIONS = 6.0, 12.0  # a chord is the longer of these

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
+from monitor.columns.earth import norm
 from monitor.columns.sorting import order_by, run_lengths, run_starts
 from monitor.columns.table import Columns
 from monitor.roads.coordinates.headings import Headings
 from monitor.roads.coordinates.seen import Seen, lane_keys
 from monitor.roads.maps.network import Network
-from monitor.roads.plane import norm
 
 _WANDER = 0.5  # of a vehicle about its lane's centre
 _WIDE = 3.7  # in a wider lane it may be anywhere in the extra width

@@ -3,67 +3,90 @@
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.columns.sorting import ranges, stable_order
+from monitor.columns.sorting import stable_order
 
-_STRIP, _CELL = 48.0, 4.0  # units of the plane, northwards and eastwards
-_STRIP_BITS, _EAST_BITS = 12, 16  # places so far apart that they wrap round are merely tried
-_MOST_STRIPS = 64
+_STRIP, _CELL = 48.0, 6.0  # units of the plane, northwards and eastwards
+_MOST_ACROSS = 1 << 20  # strips or cells; they grow in a step that is wider than that
+_MOST_STRIPS = 32  # for one follower, which only a pole's scale can exceed
 # A leader round a bend is within this bearing, or else within this share of the radius.
 _WIDEST, _BESIDE = np.radians(45), 0.25
+_DENSE = 16  # cells for each search, below which counting them all is quicker
 MOST_CANDIDATES = 600  # more than twelve jammed lanes hold
+
+
+class _Axis:
+    """Numbers the cells of each step from 0, at its first vehicle."""
+
+    def __init__(self, step: Ints, values: Floats, size: float) -> None:
+        low, high = np.full(step.max() + 1, np.inf), np.full(step.max() + 1, -np.inf)
+        np.minimum.at(low, step, values)
+        np.maximum.at(high, step, values)
+        low = np.floor(low / size) * size  # so that a distant vehicle moves no cell's edge
+        span = np.maximum(high - low, 0)
+        self._low, self._per_unit = low, 1 / np.maximum(span / _MOST_ACROSS, size)
+        self._last = np.floor(span * self._per_unit)
+        self.count = self._last.astype(np.int64) + 1
+
+    def cells(self, step: Ints, values: Floats) -> Ints:
+        """`values` may have several rows."""
+        cell = (values - self._low.take(step)) * self._per_unit.take(step)
+        return np.minimum(np.maximum(cell, 0), self._last.take(step)).astype(np.int64)
 
 
 class Grid:
     """Vehicles by step, by strip from south to north, and from west to east."""
 
     def __init__(self, step: Ints, x: Floats, y: Floats) -> None:
-        key = _strip_key(step, _whole(y / _STRIP)) | _whole(x / _CELL) & (1 << _EAST_BITS) - 1
+        self._across, self._up = _Axis(step, x, _CELL), _Axis(step, y, _STRIP)
+        cells = self._across.count * self._up.count
+        self._first_cell = cells.cumsum() - cells
+        key = self._strip_start(step, self._up.cells(step, y)) + self._across.cells(step, x)
         self.order = stable_order(key)
         self._key = key.take(self.order)
         self._step, self.x, self.y = step.take(self.order), x.take(self.order), y.take(self.order)
 
     def ahead(
         self, places: Ints, east: Floats, north: Floats, scale: Floats, metres: float
-    ) -> tuple[Ints, Ints]:
-        """How many candidates each of `places` has, and the candidates.
+    ) -> tuple[Ints, Ints, Ints]:
+        """Pairs of one of `places` and a candidate, and the places too crowded to search.
 
-        One that is too crowded to search has none, not even itself. The other columns are by
-        place. With no heading, ahead is all round.
+        The other columns are by place. With no heading, ahead is all round.
         """
-        x, y, radius = self.x.take(places), self.y.take(places), metres / scale.take(places)
+        step, radius = self._step.take(places), metres / scale.take(places)
         way = east.take(places), north.take(places)
-        west_end, east_end = _extent(*way)
-        south_end, north_end = _extent(*way[::-1])
-        low = _whole((x - west_end * radius) / _CELL) & (1 << _EAST_BITS) - 1
-        high = _whole((x + east_end * radius) / _CELL) & (1 << _EAST_BITS) - 1
-        wraps = low > high  # then whole strips are tried
-        low[wraps], high[wraps] = 0, (1 << _EAST_BITS) - 1
-        south = _whole((y - south_end * radius) / _STRIP)
-        strips = np.minimum(_whole((y + north_end * radius) / _STRIP) - south + 1, _MOST_STRIPS)
-        base = _strip_key(self._step.take(places).repeat(strips), ranges(south, strips))
-        lows, highs = base | low.repeat(strips), base | high.repeat(strips)
-        offset = self._key.searchsorted(lows.min())
-        keys = self._key[offset : self._key.searchsorted(highs.max(), "right")]
-        first = keys.searchsorted(lows)
-        size = keys.searchsorted(highs, "right") - first
-        count = np.add.reduceat(size, strips.cumsum() - strips)
-        if (crowded := count > MOST_CANDIDATES).any():
-            size[crowded.repeat(strips)], count[crowded] = 0, 0
-        return count, ranges(first + offset, size)
+        ends = self._across.cells(step, self.x.take(places) + _extent(*way) * radius)
+        ends[1] += 1
+        south, top = self._up.cells(step, self.y.take(places) + _extent(*way[::-1]) * radius)
+        strip = south + np.arange(min((top - south).max() + 1, _MOST_STRIPS))[:, None]
+        first, stop = self._before(self._strip_start(step, np.minimum(strip, top)) + ends[:, None])
+        size = (stop - first) * (strip <= top)
+        crowded = size.sum(axis=0) > MOST_CANDIDATES
+        size[:, crowded] = 0
+        search = np.arange(size.size).repeat(size.ravel())
+        other = (first.ravel() + size.ravel() - size.cumsum()).take(search)
+        other += np.arange(len(other))
+        return np.tile(places, len(strip)).take(search), other, places[crowded]
+
+    def _strip_start(self, step: Ints, strip: Ints) -> Ints:
+        return strip * self._across.count.take(step) + self._first_cell.take(step)
+
+    def _before(self, cells: Ints) -> Ints:
+        """How many vehicles come before each of these cells."""
+        low, high = cells.min(), cells.max()
+        start, stop = self._key.searchsorted([low, high])
+        keys = self._key[start:stop]
+        if high - low > _DENSE * cells.size:
+            return keys.searchsorted(cells) + start
+        counts = np.bincount(keys - (low - 1), minlength=high - low + 1)
+        counts[0] = start
+        return counts.cumsum(out=counts).take(cells - low)
 
 
-def _extent(along: Floats, across: Floats) -> tuple[Floats, Floats]:
-    """About how far a sector round the heading reaches, against an axis and with it, in radii."""
+def _extent(along: Floats, across: Floats) -> Floats:
+    """About where a sector round the heading starts and ends along an axis, in radii."""
     edge = np.abs(across) * np.sin(_WIDEST) + ((along == 0) & (across == 0))
-    forward = along * np.cos(_WIDEST)
+    forward = along * (np.array([[-1], [1]]) * np.cos(_WIDEST))
     # Where the axis is within the sector, twice `forward` is 1 or more.
-    against, towards = np.maximum(edge, -forward) - forward, np.maximum(edge, forward) + forward
-    return np.minimum(np.maximum(against, _BESIDE), 1), np.minimum(np.maximum(towards, _BESIDE), 1)
-
-
-def _whole(values: Floats) -> Ints:
-    return np.floor(values).astype(np.int64)
-
-
-def _strip_key(step: Ints, strip: Ints) -> Ints:
-    return (step << _STRIP_BITS | strip & (1 << _STRIP_BITS) - 1) << _EAST_BITS
+    radii = np.minimum(np.maximum(np.maximum(edge, forward) + forward, _BESIDE), 1)
+    radii[0] *= -1
+    return radii

@@ -1,17 +1,20 @@
 """With no map: looks ahead in widening rings, until a follower has a vehicle squarely before it."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arrays import Bools, Ints
+from monitor.arrays import Bools, Floats, Ints
 from monitor.roads.coordinates.candidates import MOST_REACH, SHARP, reach
 from monitor.roads.coordinates.headings import Headings
 from monitor.roads.coordinates.nearby import Grid
 from monitor.roads.coordinates.seen import Seen
 from monitor.roads.coordinates.trails import Trails
 from monitor.roads.coordinates.ways import Offsets, Ways
+
+_Singles = NDArray[np.float32]
 
 _LENGTH = 15.0  # metres from a gap to the distance between centres
 _RINGS = (45.0, 100 + _LENGTH, MOST_REACH + _LENGTH)
@@ -20,7 +23,8 @@ _SLACK, _NAMED_SLACK, _ROUGH_SLACK, _MOST_SLACK = 2.4, 4.0, 3.0, 12.0
 _OPPOSED = 0.6  # the sum of two headings is shorter than this
 _BLIND_SPREAD = 0.7  # radians aside, for a vehicle with no heading
 _MILLIMETRES = 1000
-_BLOCK, _THREADS = 8192, 2  # followers at a time, so that their candidates stay in the cache
+# Followers at a time: more fall out of the cache, and with fewer the threads wait for each other.
+_BLOCK, _THREADS = 1 << 14, 2
 
 
 class Rings:
@@ -35,11 +39,13 @@ class Rings:
         slack = np.minimum(slack + _ROUGH_SLACK * (seen.accuracy > SHARP), _MOST_SLACK)
         self._slack = slack.take(grid.order)
         # The first sifting is in 32 bits, whose differences are right even where they wrap round.
-        self._x, self._y = (
-            (a * _MILLIMETRES).astype(np.int64).astype(np.int32) for a in (grid.x, grid.y)
-        )
-        self._east, self._north = ways.east.astype(np.float32), ways.north.astype(np.float32)
-        self._twice_slack = (2 * _MILLIMETRES * self._slack / ways.scale).astype(np.float32)
+        self._point = np.empty((len(seen), 2), np.int32)
+        for axis, values in enumerate((grid.x, grid.y)):
+            self._point[:, axis] = (values * _MILLIMETRES).astype(np.int64)
+        self._mirrored = _complex(ways.east, -ways.north)
+        self._twice_slack = 2 * _MILLIMETRES * self._slack / ways.scale
+        self._blind = np.isnan(ways.sway)
+        self._any_blind = self._blind.any()
         self.lost = np.zeros(len(seen), bool)  # in a crowd, or among vehicles with no heading
 
     def search(self, wanted: Bools, on_map: Bools) -> Offsets:
@@ -66,56 +72,68 @@ class Rings:
         return Offsets.concat(rings)
 
     def _ring(self, places: Ints, inner: float, outer: float) -> Offsets:
-        grid, ways = self._grid, self._ways
-        blocks = [places[start : start + _BLOCK] for start in range(0, len(places), _BLOCK)]
-        met = None
-        if _BLOCK < len(self.lost) > 8 * len(places):  # then few of the many trails matter
-            met = np.zeros(len(self.lost), bool)
-            for block in blocks:
-                met[grid.ahead(block, ways.east, ways.north, ways.scale, outer)[1]] = True
-        curvature, winding = ways.shapes(met, outer)
-        spread = (0.02 + 4 * winding).astype(np.float32)
-        spread[np.isnan(ways.sway)] = _BLIND_SPREAD
-
-        def in_block(followers: Ints) -> Offsets:
-            count, other = grid.ahead(followers, ways.east, ways.north, ways.scale, outer)
-            self.lost[grid.order[followers[count == 0]]] = True
-            a, b = self._sift(followers, count, other, spread)
-            scale = ways.scale.take(a)
-            dx = (grid.x.take(b) - grid.x.take(a)) * scale
-            dy = (grid.y.take(b) - grid.y.take(a)) * scale
-            squared = dx * dx + dy * dy
-            fits = (squared >= inner * inner) & (squared < outer * outer)
-            ux = self._east.take(a) + self._east.take(b)
-            uy = self._north.take(a) + self._north.take(b)
-            opposed = ux * ux + uy * uy < _OPPOSED**2
-            if not inner:
-                blind = a.take(np.flatnonzero(fits & opposed))
-                self.lost[grid.order[blind[np.isnan(ways.sway[blind])]]] = True
-            at = np.flatnonzero(fits & ~opposed)
-            a, b, dx, dy = a.take(at), b.take(at), dx.take(at), dy.take(at)
-            offsets = ways.offsets(a, b, dx, dy, curvature.take(b), winding.take(b))
-            close = np.abs(offsets.aside) < self._slack.take(b)
-            return offsets if close.all() else offsets[close]
-
+        blocks = np.array_split(places, -(-len(places) // _BLOCK))
+        search = partial(self._block, inner=inner, outer=outer)
         if len(blocks) < 2 * _THREADS:
-            return Offsets.concat(list(map(in_block, blocks)))
+            return Offsets.concat(list(map(search, blocks)))
         with ThreadPoolExecutor(_THREADS) as threads:  # NumPy lets them run at once
-            return Offsets.concat(list(threads.map(in_block, blocks)))
+            return Offsets.concat(list(threads.map(search, blocks)))
 
-    def _sift(
-        self, followers: Ints, count: Ints, other: Ints, spread: NDArray[np.float32]
-    ) -> tuple[Ints, Ints]:
-        """The pairs that are roughly on an arc. Much of the search's time is spent here."""
-        east, north = self._x.take(other), self._y.take(other)
-        east -= self._x.take(followers).repeat(count)
-        north -= self._y.take(followers).repeat(count)
-        dx, dy = east.astype(np.float32), north.astype(np.float32)
-        ux, uy = self._east.take(other), self._north.take(other)
-        ux += self._east.take(followers).repeat(count)
-        uy += self._north.take(followers).repeat(count)
-        ahead, aside = dx * ux + dy * uy, np.abs(dx * uy - dy * ux)
-        own = followers.repeat(count)
-        near = aside <= self._twice_slack.take(other) + ahead * spread.take(other)
-        at = np.flatnonzero(near & (ahead >= 0) & (own != other))
-        return own.take(at), other.take(at)
+    def _block(self, places: Ints, inner: float, outer: float) -> Offsets:
+        grid, ways = self._grid, self._ways
+        a, b, crowded = grid.ahead(places, ways.east, ways.north, ways.scale, outer)
+        self.lost[grid.order[crowded]] = True
+        a, b, ahead, aside = self._in_front(a, b)
+        if not len(a):
+            return Offsets.empty()
+        # A trail is read once for all who follow it, unless few of the block's trails matter.
+        low, high = int(b.min()), int(b.max()) + 1
+        met, which = (slice(low, high), b - low) if high - low < len(b) else (b, np.arange(len(b)))
+        curvature, winding = ways.shapes(met, outer)
+        spread = np.where(self._blind[met], _BLIND_SPREAD, 0.02 + 4 * winding)
+        wedge = _complex(self._twice_slack[met], spread).take(which)
+        near = np.flatnonzero(aside <= wedge.real + ahead * wedge.imag)
+        a, b, which = a.take(near), b.take(near), which.take(near)
+
+        scale = ways.scale.take(a)
+        dx = (grid.x.take(b) - grid.x.take(a)) * scale
+        dy = (grid.y.take(b) - grid.y.take(a)) * scale
+        squared = dx * dx + dy * dy
+        fits = (squared >= inner * inner) & (squared < outer * outer)
+        if self._any_blind:
+            both_blind = self._blind.take(a) & self._blind.take(b)
+            if not inner:
+                self.lost[grid.order[a[fits & both_blind]]] = True
+            fits &= ~both_blind
+        at = np.flatnonzero(fits)
+        a, b, dx, dy, which = (column.take(at) for column in (a, b, dx, dy, which))
+        offsets = ways.offsets(a, b, dx, dy, curvature.take(which), winding.take(which))
+        close = np.abs(offsets.aside) < self._slack.take(b)
+        return offsets if close.all() else offsets[close]
+
+    def _in_front(self, own: Ints, other: Ints) -> tuple[Ints, Ints, _Singles, _Singles]:
+        """The pairs in which the other is ahead and not oncoming; and roughly how far ahead and
+        aside, times the length of the sum of both headings.
+
+        Much of the search's time is spent here. As complex numbers, two columns are fetched at
+        the cost of one, and one product turns them.
+        """
+        apart = self._point.take(other, axis=0)
+        apart -= self._point.take(own, axis=0)
+        way = self._mirrored.take(other)
+        way += self._mirrored.take(own)
+        offset = apart.astype(np.float32).view(np.complex64).ravel()
+        offset *= way
+        squares = np.square(way.view(np.float32))
+        facing = squares[::2] + squares[1::2] > _OPPOSED**2
+        if self._any_blind:
+            facing |= self._blind.take(own)
+        at = np.flatnonzero(facing & (offset.real >= 0) & (own != other))
+        offset = offset.take(at)
+        return own.take(at), other.take(at), offset.real, np.abs(offset.imag)
+
+
+def _complex(real: Floats, imaginary: Floats) -> NDArray[np.complex64]:
+    both = np.empty(len(real), np.complex64)
+    both.real, both.imag = real, imaginary
+    return both

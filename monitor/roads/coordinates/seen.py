@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.columns.assumptions import Choice, by_road
+from monitor.columns.assumptions import Choice, by_road, pick
 from monitor.columns.labels import Labels
 from monitor.columns.runs import Runs
 from monitor.columns.states import States
@@ -46,10 +46,10 @@ class Seen(Columns):
         step = steps.run_of_row.take(rows)
 
         def column(values: Floats | None) -> Floats:
-            return np.full(len(rows), np.nan) if values is None else values.take(rows)
+            return np.broadcast_to(np.nan, len(rows)) if values is None else pick(values, rows)
 
         def setting(choose: Choice) -> Floats:
-            return by_road(settings, steps.road, choose).take(step)
+            return pick(by_road(settings, steps.road, choose), step)
 
         x, y, scale = column(states.x), column(states.y), np.ones(len(rows))
         degrees = np.zeros(len(rows), bool)
@@ -75,8 +75,8 @@ class Seen(Columns):
             x=np.clip(x, -_FURTHEST, _FURTHEST),
             y=np.clip(y, -_FURTHEST, _FURTHEST),
             scale=scale,
-            speed=column(states.speed),
-            heading=column(states.heading),
+            speed=states.speed.take(rows),
+            heading=np.ascontiguousarray(column(states.heading)),
             nose=nose,
             tail=length - nose,
             width=np.where(width > 0, width, np.interp(length, _LENGTHS, _WIDTHS)),

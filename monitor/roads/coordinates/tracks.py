@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats, Ints
+from monitor.columns.earth import norm
 from monitor.columns.labels import Labels
 from monitor.columns.runs import Runs
 from monitor.columns.sorting import order_by, run_lengths
 from monitor.columns.states import TICKS_PER_SECOND, States, ticks
 from monitor.columns.table import Columns
 from monitor.roads.coordinates.seen import Seen
-from monitor.roads.plane import norm
 from monitor.settings import Settings
 
 # A move is a jump, which starts a new track, if it is this much further than the speed explains.

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
+from monitor.columns.earth import norm
 from monitor.columns.table import Columns
 from monitor.roads.coordinates.headings import Headings
 from monitor.roads.coordinates.nearby import Grid
 from monitor.roads.coordinates.seen import Seen
 from monitor.roads.coordinates.trails import SPACING, Trails
-from monitor.roads.plane import norm
 
 _SHARPEST_ARC = np.radians(35)  # half the turn; beyond it, crossing traffic would fit as well
 _CROSSING = np.cos(np.radians(55))
@@ -23,7 +23,6 @@ _LEAST_CURVATURE = 1 / 500
 _UNEVEN = 0.15  # the arc's error, as a share of distance times the turn that the follower lacks
 _LANE_CHANGES, _SHIFT, _SHIFT_SPREAD, _WIDEST_SHIFT = 0.1, 2.5, 1.5, 6.0
 _ARC_VARIANCE, _TRAIL_VARIANCE = 0.1, 0.3
-_BLOCK = 1 << 13
 _CHORDS = 8  # with which a bent trail is measured
 
 
@@ -58,28 +57,23 @@ class Ways:
         self._trails, self._crumbs = trails, trails.crumbs
         self._newest, self._oldest = trails.newest.take(order), trails.count.take(order) - 1
 
-    def shapes(self, wanted: Bools | None, metres: float) -> tuple[Floats, Floats]:
+    def shapes(self, places: Ints | slice, metres: float) -> tuple[Floats, Floats]:
         """Of trails, so far back: the curvature to the right of a circle that the heading
         touches, and about the widest angle by which the trail winds away from that circle."""
-        curvature, winding = np.zeros(len(self._x)), np.zeros(len(self._x))
-        every = None if wanted is None else np.flatnonzero(wanted)
-        for start in range(0, len(self._x) if every is None else len(every), _BLOCK):
-            some = slice(start, start + _BLOCK) if every is None else every[start : start + _BLOCK]
-            x, y, newest = self._x[some], self._y[some], self._newest[some]
-            east, north = self.east[some].astype(np.float32), self.north[some].astype(np.float32)
-            crumbs = np.minimum(self._oldest[some], int(metres / SPACING))
-            for thirds in (3, 2, 1):
-                crumb = newest - crumbs * thirds // 3
-                dx = (x - self._crumbs.x.take(crumb)).astype(np.float32)
-                dy = (y - self._crumbs.y.take(crumb)).astype(np.float32)
-                squared, left = dx * dx + dy * dy, dy * east - dx * north
-                floored = np.maximum(squared, (2 * SPACING) ** 2)
-                if thirds == 3:
-                    bend, worst = left / floored, np.zeros(len(x), np.float32)
-                else:
-                    worst = np.maximum(worst, (left - bend * squared) ** 2 / floored)
-            curvature[some], winding[some] = 2 * bend / self.scale[some], np.sqrt(worst)
-        return curvature, winding
+        x, y, newest = self._x[places], self._y[places], self._newest[places]
+        east, north = self.east[places].astype(np.float32), self.north[places].astype(np.float32)
+        crumbs = np.minimum(self._oldest[places], int(metres / SPACING))
+        for thirds in (3, 2, 1):
+            crumb = newest - crumbs * thirds // 3
+            dx = (x - self._crumbs.x.take(crumb)).astype(np.float32)
+            dy = (y - self._crumbs.y.take(crumb)).astype(np.float32)
+            squared, left = dx * dx + dy * dy, dy * east - dx * north
+            floored = np.maximum(squared, (2 * SPACING) ** 2)
+            if thirds == 3:
+                bend, worst = left / floored, np.zeros(len(x), np.float32)
+            else:
+                worst = np.maximum(worst, (left - bend * squared) ** 2 / floored)
+        return 2 * bend / self.scale[places], np.sqrt(worst).astype(np.float64)
 
     def offsets(
         self, follower: Ints, leader: Ints, dx: Floats, dy: Floats, bend: Floats, winding: Floats

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.columns.earth import metres_per_degree
+from monitor.columns.earth import metres_per_degree, norm
 from monitor.roads.maps.lanes import USUAL_WIDTH, Lane, LaneMap
-from monitor.roads.plane import norm
 
 Json = dict[str, Any]
 _INBOUND, _OUTBOUND = 0x80, 0x40

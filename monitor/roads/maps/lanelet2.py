@@ -8,9 +8,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.columns.earth import metres_per_degree
+from monitor.columns.earth import metres_per_degree, norm
 from monitor.roads.maps.lanes import Lane, LaneMap
-from monitor.roads.plane import norm
 
 _FOR_CARS = ("road", "highway", "play_street", "exit")
 _FOR_OTHERS = ("bicycle_lane", "bus_lane", "emergency_lane", "road_shoulder")

@@ -10,12 +10,13 @@ import numpy as np
 import shapely
 
 from monitor.arrays import Bools, Floats, Ints
+from monitor.columns.earth import norm
 from monitor.columns.labels import Labels
 from monitor.columns.table import Columns
 from monitor.roads.maps import routes
 from monitor.roads.maps.joints import joints
 from monitor.roads.maps.lanes import Lane, LaneMap, points_of
-from monitor.roads.plane import norm, to_plane
+from monitor.roads.plane import to_plane
 
 _TOLERANCE = 0.01  # of a simplified line
 _LONGEST_SEGMENT, _MOST_SEGMENTS = 25.0, 1_000_000  # short ones have tight bounding boxes
