@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats, Ints
+from monitor.columns.earth import norm
 from monitor.roads.coordinates.candidates import MOST_REACH, SHARP, reach
 from monitor.roads.coordinates.headings import Headings
 from monitor.roads.coordinates.nearby import Grid
@@ -18,7 +19,8 @@ _Singles = NDArray[np.float32]
 
 _LENGTH = 15.0  # metres from a gap to the distance between centres
 _RINGS = (45.0, 100 + _LENGTH, MOST_REACH + _LENGTH)
-_SQUARELY = 1.0  # metres aside
+_SQUARELY, _IN_LINE = 1.0, 0.8  # metres aside, of the way and of a rough arc
+_NEAREST, _FURTHER = 4.0, 6.0  # metres to a vehicle in line, and searched beyond it
 _SLACK, _NAMED_SLACK, _ROUGH_SLACK, _MOST_SLACK = 2.4, 4.0, 3.0, 12.0
 _OPPOSED = 0.6  # the sum of two headings is shorter than this
 _BLIND_SPREAD = 0.7  # radians aside, for a vehicle with no heading
@@ -45,41 +47,44 @@ class Rings:
         self._mirrored = _complex(ways.east, -ways.north)
         self._twice_slack = 2 * _MILLIMETRES * self._slack / ways.scale
         self._blind = np.isnan(ways.sway)
+        self._searched = np.zeros(len(seen))  # metres, by place
         self._any_blind = self._blind.any()
         self.lost = np.zeros(len(seen), bool)  # in a crowd, or among vehicles with no heading
 
     def search(self, wanted: Bools, on_map: Bools) -> Offsets:
         """Of two vehicles on a map, neither is the other's candidate here."""
         seen, order = self._seen, self._grid.order
-        places, rings, inner = np.flatnonzero(wanted.take(order)), [Offsets.empty()], 0.0
-        settled = np.zeros(len(seen), bool)
+        places, rings = np.flatnonzero(wanted.take(order)), [Offsets.empty()]
+        settled, searched = np.zeros(len(seen), bool), np.empty(len(seen))
         for outer in _RINGS:
             if not len(places):
                 break
-            ring = self._ring(places, inner, outer)
+            ring = self._ring(places, outer)
             follower, leader = ring.follower, ring.leader
             unwanted = seen.vehicle.take(follower) == seen.vehicle.take(leader)
             unwanted |= on_map.take(follower) & on_map.take(leader)
             squarely = ~unwanted & (np.abs(ring.aside) < _SQUARELY)
             # Not a stop line that it has crossed, nor one whose twin may be in the next ring.
-            squarely &= (ring.along > seen.nose.take(follower)) & (ring.along < outer - 2)
+            searched[order] = self._searched
+            squarely &= ring.along > seen.nose.take(follower)
+            squarely &= ring.along < searched.take(follower) - 2
             if seen.lane.any():
                 squarely &= seen.lane.take(follower) == seen.lane.take(leader)
             settled[follower[squarely]] = True
             rings.append(ring[~unwanted] if unwanted.any() else ring)
-            places, inner = places[~(settled | self.lost).take(order.take(places))], outer
+            places = places[~(settled | self.lost).take(order.take(places))]
             places = places[reach(seen.speed.take(order.take(places))) + _LENGTH > outer]
         return Offsets.concat(rings)
 
-    def _ring(self, places: Ints, inner: float, outer: float) -> Offsets:
+    def _ring(self, places: Ints, outer: float) -> Offsets:
         blocks = np.array_split(places, -(-len(places) // _BLOCK))
-        search = partial(self._block, inner=inner, outer=outer)
+        search = partial(self._block, outer=outer)
         if len(blocks) < 2 * _THREADS:
             return Offsets.concat(list(map(search, blocks)))
         with ThreadPoolExecutor(_THREADS) as threads:  # NumPy lets them run at once
             return Offsets.concat(list(threads.map(search, blocks)))
 
-    def _block(self, places: Ints, inner: float, outer: float) -> Offsets:
+    def _block(self, places: Ints, outer: float) -> Offsets:
         grid, ways = self._grid, self._ways
         a, b, crowded = grid.ahead(places, ways.east, ways.north, ways.scale, outer)
         self.lost[grid.order[crowded]] = True
@@ -98,11 +103,17 @@ class Rings:
         scale = ways.scale.take(a)
         dx = (grid.x.take(b) - grid.x.take(a)) * scale
         dy = (grid.y.take(b) - grid.y.take(a)) * scale
-        squared = dx * dx + dy * dy
-        fits = (squared >= inner * inner) & (squared < outer * outer)
+        metres = norm(dx, dy)
+        fits = metres >= self._searched.take(a)
+        self._searched[places] = outer
+        # Those behind the first in line matter only if it proves to be none, in the next ring.
+        in_line = (aside.take(near) * scale < 2 * _MILLIMETRES * _IN_LINE) & (metres > _NEAREST)
+        if outer == _RINGS[0] and len(at := np.flatnonzero(in_line)):
+            np.minimum.at(self._searched, a.take(at), metres.take(at) + _FURTHER)
+        fits &= metres < self._searched.take(a)
         if self._any_blind:
             both_blind = self._blind.take(a) & self._blind.take(b)
-            if not inner:
+            if outer == _RINGS[0]:
                 self.lost[grid.order[a[fits & both_blind]]] = True
             fits &= ~both_blind
         at = np.flatnonzero(fits)
