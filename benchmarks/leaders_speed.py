@@ -1,13 +1,16 @@
 """`replay` of latitudes and longitudes with no map, as a whole process, on two sizes of area."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from benchmarks.leaders import sites
 from benchmarks.timing import medians, timed_json
 from deploy.local.processes import BRAKEWATCH
 from monitor.columns.earth import metres_per_degree
@@ -46,28 +49,47 @@ def ring_roads(blocks: int, steps: int, seed: int = 0) -> pa.Table:
     return pa.table({name: np.broadcast_to(c, lat.shape).ravel() for name, c in columns.items()})
 
 
+def jams(copies: int) -> pa.Table:
+    """A minute of NGSIM's congested I-80, repeated every 500 m or so."""
+    jam = sites.recorded("i80").table[["time", "id", "lat", "lon", "heading", "speed", "length"]]
+    tables = [
+        jam.assign(
+            id=jam["id"] + f"/{n}", lat=jam["lat"] + n // 16 / 200, lon=jam["lon"] + n % 16 / 200
+        )
+        for n in range(copies)
+    ]
+    table = pd.concat(tables).sort_values("time", kind="stable")
+    return pa.Table.from_pandas(table, preserve_index=False)
+
+
 def run(quick: bool) -> dict[str, Any]:
     steps = 100 if quick else 500
     tables = {"start_up": (1, 2), "small": (2, steps), "large": (20, steps)}
     with tempfile.TemporaryDirectory() as folder:
         states = {}
-        for name, size in tables.items():
-            table = ring_roads(*size)
+
+        def write(name: str, table: pa.Table) -> None:
             pq.write_table(table, Path(folder, f"{name}.parquet"))
             states[name] = len(table)
 
         def replay(name: str) -> float:
             command = [BRAKEWATCH, "replay", str(Path(folder, f"{name}.parquet")), "--json"]
             seconds, summary = timed_json(command)
-            if summary["pairs"] < 0.99 * states[name] or summary["non_manageable"]:
-                raise RuntimeError(f"calm traffic on ring roads gave {summary}")
+            calm = summary["pairs"] >= 0.99 * states[name] and not summary["non_manageable"]
+            if not (summary["pairs"] > states[name] / 2 if name == "jams" else calm):
+                raise RuntimeError(f"{name} gave {summary}")
             return seconds
 
-        seconds = medians({name: (lambda name=name: replay(name)) for name in tables}, 3)  # type: ignore[misc]
+        for name, size in tables.items():
+            write(name, ring_roads(*size))
+        if sites.DATA.is_dir():
+            write("jams", jams(steps // 2))
+        seconds = medians({name: partial(replay, name) for name in states}, 3 if quick else 5)
     small, large = (seconds[name] - seconds["start_up"] for name in ("small", "large"))
     return {
         "states": states["large"],
         "states_per_second": states["large"] / seconds["large"],
         "cost_of_ten_times_the_area": large / small,
+        "states_per_second_in_jams": states["jams"] / seconds["jams"] if "jams" in states else None,
         "targets": {"states_per_second": 500_000, "cost_of_ten_times_the_area": 10},
     }

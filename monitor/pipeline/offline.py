@@ -1,11 +1,10 @@
 """Runs a whole trace through the pipeline in batches of bounded size, its stages side by side."""
 
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 import numpy as np
 
+from monitor.ahead import ahead
 from monitor.arrays import Bools
 from monitor.columns.runs import Runs
 from monitor.columns.states import States, ticks
@@ -18,7 +17,6 @@ from monitor.settings import Settings
 from monitor.timing.clock import NEVER
 from monitor.timing.windows import BATCH_STATES, batches
 
-_Item = TypeVar("_Item")
 # In any order of rows; or parts that follow each other in epoch and time.
 Recorded = States | Iterable[States]
 
@@ -33,9 +31,9 @@ def run(
 ) -> Iterator[Result]:
     """Every episode is closed by the last result."""
     stages = Stages.anew(settings, selection)
-    built = _ahead(batches(_parts(states), settings, batch_states, Result))
-    followed = _ahead(_followed(built, stages.pairing))
-    for steps, paired, kept, result in _ahead(_paired(followed, stages.pairing)):
+    built = ahead(batches(_parts(states), settings, batch_states, Result))
+    followed = ahead(_followed(built, stages.pairing))
+    for steps, paired, kept, result in ahead(_paired(followed, stages.pairing)):
         result.wants_open_messages = open_messages
         if paired:
             stages.record(steps, paired, result)
@@ -83,12 +81,3 @@ def _paired(
     for steps, following, ended, result in followed:
         paired = pairing.test(steps, following) if following else None
         yield steps, paired, pairing.forget_carried(ended) if ended else None, result
-
-
-def _ahead(items: Iterator[_Item]) -> Iterator[_Item]:
-    """Makes each item in a thread while the one before is used. NumPy lets both run at once."""
-    with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = thread.submit(next, items, None)
-            yield item

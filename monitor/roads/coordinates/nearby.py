@@ -5,9 +5,9 @@ import numpy as np
 from monitor.arrays import Floats, Ints
 from monitor.columns.sorting import stable_order
 
-_STRIP, _CELL = 48.0, 6.0  # units of the plane, northwards and eastwards
+_STRIP, _CELL = 32.0, 12.0  # units of the plane, northwards and eastwards
 _MOST_ACROSS = 1 << 20  # strips or cells; they grow in a step that is wider than that
-_MOST_STRIPS = 32  # for one follower, which only a pole's scale can exceed
+_MOST_STRIPS = 64  # for one follower, which only a pole's scale can exceed
 # A leader round a bend is within this bearing, or else within this share of the radius.
 _WIDEST, _BESIDE = np.radians(45), 0.25
 _DENSE = 16  # cells for each search, below which counting them all is quicker
@@ -68,7 +68,8 @@ class Grid:
         return np.tile(places, len(strip)).take(search), other, places[crowded]
 
     def _strip_start(self, step: Ints, strip: Ints) -> Ints:
-        return strip * self._across.count.take(step) + self._first_cell.take(step)
+        start: Ints = strip * self._across.count.take(step) + self._first_cell.take(step)
+        return start
 
     def _before(self, cells: Ints) -> Ints:
         """How many vehicles come before each of these cells."""
@@ -76,8 +77,8 @@ class Grid:
         start, stop = self._key.searchsorted([low, high])
         keys = self._key[start:stop]
         if high - low > _DENSE * cells.size:
-            return keys.searchsorted(cells) + start
-        counts = np.bincount(keys - (low - 1), minlength=high - low + 1)
+            return keys.searchsorted(cells) + int(start)
+        counts: Ints = np.bincount(keys - (low - 1), minlength=high - low + 1)
         counts[0] = start
         return counts.cumsum(out=counts).take(cells - low)
 
@@ -87,6 +88,6 @@ def _extent(along: Floats, across: Floats) -> Floats:
     edge = np.abs(across) * np.sin(_WIDEST) + ((along == 0) & (across == 0))
     forward = along * (np.array([[-1], [1]]) * np.cos(_WIDEST))
     # Where the axis is within the sector, twice `forward` is 1 or more.
-    radii = np.minimum(np.maximum(np.maximum(edge, forward) + forward, _BESIDE), 1)
+    radii: Floats = np.minimum(np.maximum(np.maximum(edge, forward) + forward, _BESIDE), 1)
     radii[0] *= -1
     return radii

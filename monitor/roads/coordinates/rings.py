@@ -117,7 +117,7 @@ class Rings:
                 self.lost[grid.order[a[fits & both_blind]]] = True
             fits &= ~both_blind
         at = np.flatnonzero(fits)
-        a, b, dx, dy, which = (column.take(at) for column in (a, b, dx, dy, which))
+        a, b, dx, dy, which = a.take(at), b.take(at), dx.take(at), dy.take(at), which.take(at)
         offsets = ways.offsets(a, b, dx, dy, curvature.take(which), winding.take(which))
         close = np.abs(offsets.aside) < self._slack.take(b)
         return offsets if close.all() else offsets[close]

@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from monitor.ahead import ahead
 from monitor.columns.arrow import to_numpy
 from monitor.columns.labels import Labels
 from monitor.errors import InputError
@@ -103,12 +103,9 @@ def _parquet(source: Source) -> tuple[list[str], int, Batches]:
             pq.ParquetFile(
                 stored, read_dictionary=[n for n in texts if n in flat], pre_buffer=False
             ) as file,
-            ThreadPoolExecutor(1) as decoder,  # decodes a batch while the one before is screened
+            closing(ahead(file.iter_batches(BATCH_ROWS, columns=columns))) as decoded,
         ):
-            found = file.iter_batches(BATCH_ROWS, columns=columns)
-            coming = decoder.submit(next, found, None)
-            while (batch := coming.result()) is not None:
-                coming = decoder.submit(next, found, None)
+            for batch in decoded:
                 yield batch
                 done += len(batch)
                 source.report(done / max(count, 1))
