@@ -80,7 +80,8 @@ class Grid:
             return keys.searchsorted(cells) + int(start)
         counts: Ints = np.bincount(keys - (low - 1), minlength=high - low + 1)
         counts[0] = start
-        return counts.cumsum(out=counts).take(cells - low)
+        counts.cumsum(out=counts)
+        return counts.take(cells - low)
 
 
 def _extent(along: Floats, across: Floats) -> Floats:
