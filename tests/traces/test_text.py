@@ -181,6 +181,7 @@ def test_flags_override_the_layout_that_is_detected(tmp_path):
         (b"version https://git-lfs.example/spec/v1\noid sha256:0\n", "Git LFS"),
         (b"PAR1 and nothing more", "damaged or cut short"),
         (b'{"time": 1, "id"', "not JSON Lines"),
+        (b'{\n  "objectId": 1\n}', "give --mapping"),
         (b"time,id,lane,position,position\n1,a,1,5,6\n", "two columns named position"),
     ],
 )

@@ -37,6 +37,8 @@ class JsonTable(Table):
         names = {key(n): n for value in values for record in _records(value) or () for n in record}
         if not names:
             hint = "" if head.isascii() else " (if it is not UTF-8, give --text-encoding)"
+            if not hint and head.lstrip().startswith("{\n"):
+                hint = " (for messages of a layout of their own, give --mapping)"
             raise InputError(f"{self.name} is not JSON Lines: no line holds a whole object{hint}")
         self.header = list(names.values())
 
