@@ -26,6 +26,7 @@ class Following:
     leader: Ints
     gap: Floats
     uncertain: Ints  # followers with a vehicle ahead that may or may not be in their lane
+    likeliest: Ints  # for each of those: the vehicle that may lead it, or -1
     # Own states that are on no lane of their road's map, by diagnosis: see `maps.misfit`.
     off_map: dict[str, Ints] = field(default_factory=dict)
 
@@ -41,14 +42,16 @@ class Leaders:
         """`vehicles` are those of `steps`, with their lengths filled in."""
         by_coordinates = vehicles.by_coordinates
         if by_coordinates is None:
-            return Following(vehicles, *_along_lanes(steps, vehicles, None), np.empty(0, np.int64))
+            nobody = np.empty(0, np.int64)
+            return Following(vehicles, *_along_lanes(steps, vehicles, None), nobody, nobody)
         found = self._finder.find(steps, vehicles, by_coordinates)
         if not by_coordinates.all():
             follower, leader, gap = _along_lanes(steps, vehicles, ~by_coordinates)
             found.leader[follower], found.gap[follower] = leader, gap
-        follower = np.flatnonzero(found.leader >= 0)
+        follower = np.flatnonzero((found.leader >= 0) & ~found.uncertain)
         pairs = follower, found.leader[follower], found.gap[follower]
-        return Following(found.vehicles, *pairs, np.flatnonzero(found.uncertain), found.off_map)
+        uncertain = np.flatnonzero(found.uncertain)
+        return Following(found.vehicles, *pairs, uncertain, found.leader[uncertain], found.off_map)
 
     def forget(self, clocks: Collection[int]) -> None:
         """These clocks have ended."""

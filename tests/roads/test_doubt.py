@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from monitor import analyze
 from tests.roads.scenes import drive, follow, leaders_in, scene, write_map
 
 EAST = np.array([(0, 0), (2000, 0)])
@@ -54,6 +55,43 @@ def test_a_true_crash_is_an_overlap(road, accuracy):
     found = follow(table, position_accuracy=accuracy, **road(2)).query("id == 'a'")
     assert set(found.leader) == {"b"}
     assert found.gap.iloc[-1] == pytest.approx(-1.5)
+
+
+@pytest.mark.parametrize("accuracy", [None, 0.3, 0.5])
+@pytest.mark.parametrize("headings", [True, False])
+def test_a_car_that_has_stopped_in_the_lane_is_never_in_doubt_from_far_off(accuracy, headings):
+    stopped = drive("b", EAST, 260, 0, 6, aside=0.3)
+    table = scene(
+        drive("b", EAST, 60, 20, 10, aside=0.3),
+        stopped.assign(time=stopped.time + 10),
+        drive("a", EAST, 10, 35, 6).assign(time=stopped.time + 10),
+    )
+    found = follow(table if headings else table.drop(columns="heading"), position_accuracy=accuracy)
+    assert leaders_in(found)["a"] == ["", "b"]
+
+
+def test_without_headings_a_car_that_never_moved_leads_while_there_is_room_to_stop():
+    table = scene(drive("a", EAST, 10, 25, 7), drive("b", EAST, 205, 0, 7, aside=0.3))
+    assert leaders_in(follow(table.drop(columns="heading")))["a"] == ["", "b"]
+
+
+def test_a_moment_of_doubt_neither_splits_an_episode_nor_makes_a_cut_in(road):
+    table = scene(
+        drive("a", EAST, 10, 20, 2.4),
+        drive("abreast", EAST, 9, 20, 2.4, aside=3.5),
+        drive("b", EAST, 60, 2, 2.4),
+    )
+
+    def episodes(blurred):
+        accuracy = np.where(blurred(table.time), 3.0, 0.1)
+        result = analyze(table.assign(accuracy=accuracy), **road(2))
+        own = result.episodes.query("follower == 'a'")
+        return result.summary["uncertain_pairs"] > 0, own.cause.tolist(), own.start.tolist()
+
+    _, cause, (start,) = episodes(lambda time: time < 0)
+    assert cause == ["closing"]
+    assert episodes(lambda time: time.between(1.85, 2.05)) == (True, cause, [start])
+    assert episodes(lambda time: (time - start).between(-0.25, -0.05)) == (True, cause, [start])
 
 
 def test_passing_a_bicycle_in_one_lane_is_no_overlap(road):

@@ -27,7 +27,7 @@ _FULL_PROOF = 0.5  # the accuracy from which all of it is asked
 class Choice:
     """By row."""
 
-    leader: Ints  # -1 for none
+    leader: Ints  # the likeliest, if it is uncertain; -1 for none
     gap: Floats
     uncertain: Bools
     likeliest: Ints  # the vehicle, be it told or not; the follower itself for none
@@ -84,7 +84,8 @@ def choose(tracks: Tracks, headings: Headings, found: Candidates, lost: Bools) -
 
     choice = Choice(np.full(count, -1), np.zeros(count), lost.copy(), likeliest, followed)
     choice.uncertain[follower] |= ~told & (total > 1 - np.maximum(needed, 0.5))
-    choice.leader[follower] = np.where(told & ~lost.take(follower), leader, -1)
+    named = told | (choice.uncertain.take(follower) & (most > 1 - total))
+    choice.leader[follower] = np.where(named, leader, -1)
     choice.gap[follower] = best.gap
     return choice
 

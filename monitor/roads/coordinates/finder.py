@@ -35,7 +35,7 @@ class Found:
     """Columns are by row of the steps."""
 
     vehicles: States
-    leader: Ints  # -1 for none
+    leader: Ints  # the likeliest, if it is uncertain; -1 for none
     gap: Floats
     uncertain: Bools
     off_map: dict[str, Ints]

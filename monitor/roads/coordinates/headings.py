@@ -13,6 +13,7 @@ from monitor.roads.coordinates.trails import Trails
 
 _STATED_SWAY = np.radians(1.0)
 _BASELINE, _BASELINE_DEVIATIONS = 6.0, 12.0  # a chord is the longer of these
+_BASELINE_SECONDS = 1.0  # or this, since a fast vehicle turns gently
 _LEAST_MOVE, _LEAST_DEVIATIONS = 0.2, 3.0
 _CONTRADICTION = np.cos(np.radians(60))
 
@@ -41,7 +42,8 @@ class Headings(Columns):
         )
         rows = np.flatnonzero(wrong | np.isnan(angle))
         if len(rows):
-            east[rows], north[rows], sway[rows] = _by_trail(tracks, trails, rows, baseline[rows])
+            baseline = np.fmax(baseline[rows], _BASELINE_SECONDS * seen.speed[rows])
+            east[rows], north[rows], sway[rows] = _by_trail(tracks, trails, rows, baseline)
             sway = tracks.held(sway, latest.sway)
             east = np.where(np.isnan(sway), 0, tracks.held(east, latest.east))
             north = np.where(np.isnan(sway), 0, tracks.held(north, latest.north))

@@ -78,10 +78,10 @@ class Grid:
         keys = self._key[start:stop]
         if high - low > _DENSE * cells.size:
             return keys.searchsorted(cells) + int(start)
-        counts: Ints = np.bincount(keys - (low - 1), minlength=high - low + 1)
+        counts = np.bincount(keys - (low - 1), minlength=high - low + 1)
         counts[0] = start
-        counts.cumsum(out=counts)
-        return counts.take(cells - low)
+        before: Ints = counts.cumsum(out=counts).take(cells - low)
+        return before
 
 
 def _extent(along: Floats, across: Floats) -> Floats:

@@ -101,6 +101,11 @@ class Ways:
         along = chord * (1 + squared * (1 / 6 + squared * 7 / 360))
         doubt, sharp = chord * chord * sways / 4, np.abs(half) > _SHARPEST_ARC
         unlike = (winding + np.abs(half - bend * chord / 2)) * chord > _ALIKE
+        # A trail that reaches the follower along the arc confirms it, however far that is.
+        far = np.flatnonzero((doubt > _TRAIL_VARIANCE) & ~unlike)
+        doubt[far[self._oldest.take(leader.take(far)) * SPACING > along.take(far)]] = (
+            _TRAIL_VARIANCE
+        )
         if len(at := np.flatnonzero(sharp | unlike)):
             arcs = Offsets(follower, leader, along, aside, doubt)[at]
             along[at], aside[at], doubt[at] = self._by_trail(arcs, half.take(at), sharp.take(at))
