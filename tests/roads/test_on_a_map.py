@@ -15,6 +15,7 @@ from tests.roads.scenes import (
 
 EAST = np.array([(0, 0), (400, 0)])
 NEXT = EAST - (0, 3.5)
+LEFT = [(100, 0), (104, 2), (106, 6), (106, 20)]
 
 
 @pytest.mark.oldest
@@ -50,19 +51,35 @@ def test_at_a_fork_a_car_that_turns_off_leads_until_it_is_out_of_the_way(tmp_pat
     assert leaders_in(found)["f"] == [leader]
 
 
-@pytest.mark.parametrize(("through", "leader"), [("left", "turned"), ("ahead", "straight on")])
-def test_at_a_fork_the_road_that_leads_somewhere_is_expected(tmp_path, through, leader):
-    lanes = {"in": [(0, 0), (100, 0)], "ahead": [(100, 0), (160, 0)]}
-    lanes["left"] = [(100, 0), (104, 2), (106, 6), (106, 60)]
+def fork(folder, through):
+    """At x = 100; more roads lie beyond the branch that is `through`."""
+    lanes = {"in": [(0, 0), (100, 0)], "ahead": [(100, 0), (160, 0)], "left": LEFT}
     x, y = lanes[through][-1]
     for number in range(8):
         lanes[f"beyond {number}"] = [(x, y), (x + 50 + 10 * number, y + 100)]
+    return write_map(folder, lanes)
+
+
+@pytest.mark.parametrize(("through", "leader"), [("left", "turned"), ("ahead", "straight on")])
+def test_at_a_fork_the_road_that_leads_somewhere_is_expected(tmp_path, through, leader):
     table = scene(
-        drive("f", EAST, 60, 5),
-        drive("turned", lanes["left"], 30, 5),
-        drive("straight on", EAST, 130, 5),
+        drive("f", EAST, 60, 5), drive("turned", LEFT, 15, 1), drive("straight on", EAST, 130, 5)
     )
-    assert leaders_in(follow(table, map=write_map(tmp_path, lanes)))["f"] == [leader]
+    assert leaders_in(follow(table, map=fork(tmp_path, through)))["f"] == [leader]
+
+
+def test_a_car_too_fast_for_the_likely_turn_follows_the_one_straight_ahead(tmp_path):
+    table = scene(drive("f", EAST, 50, 25, 2), drive("standing", EAST, 115, 0, 2))
+    assert leaders_in(follow(table, map=fork(tmp_path, "left")))["f"] == ["standing"]
+
+
+def test_a_conflict_on_the_less_likely_branch_does_not_read_as_calm(tmp_path):
+    exit_ramp = [(100, 0), (130, -8), (230, -60)]
+    lanes = write_map(tmp_path, {"main": [(0, 0), (900, 0)], "exit": exit_ramp})
+    cars = [drive("f", EAST, 80, 25, 0.5), drive("l", EAST, 150, 25, 0.5)]
+    for speed, leader in ((25, "l"), (0, "?")):
+        table = scene(*cars, drive("queue", exit_ramp, 35, speed, 0.5))
+        assert leaders_in(follow(table, map=lanes))["f"] == [leader]
 
 
 @pytest.mark.parametrize(("start", "leader"), [(75, "far"), (82, "joining")])

@@ -16,6 +16,7 @@ from monitor.roads.coordinates.ways import on_arc
 
 _TWIN_METRES, _TWIN_SPEED = 2.0, 2.0
 _LEAST_WEIGHT, _SURE_IN_A_BLUR = 0.3, 0.9
+_POSSIBLE = 0.1
 _FIRM_DECEL = 5.0
 _ASKEW, _TIGHT_RADIUS = np.radians(45), 8.0
 # Logarithms of odds: for a new pair, less for having lasted so many seconds, more for an overlap.
@@ -74,9 +75,7 @@ def choose(tracks: Tracks, headings: Headings, found: Candidates, lost: Bools) -
     accuracy = norm(seen.accuracy.take(follower), seen.accuracy.take(leader)) / np.sqrt(2)
     needed = np.interp(accuracy, (SHARP, BLURRED), (0, _SURE_IN_A_BLUR))
     told = (sure >= needed) & (most > np.maximum(1 - total, _LEAST_WEIGHT))
-    speed, ahead = seen.speed.take(follower), seen.speed.take(leader)
-    closing = np.fmax(speed * speed - ahead * ahead, 0) / (2 * _FIRM_DECEL)
-    tight = np.flatnonzero(told & (best.gap < closing + 0.5))
+    tight = np.flatnonzero(told & _tight(seen, best))
     seconds = followed.take(follower[tight]) / TICKS_PER_SECOND
     told[tight] = _beyond_doubt(
         seen, headings, best[tight], np.minimum(best.sure[tight], 1), accuracy[tight], seconds
@@ -84,10 +83,19 @@ def choose(tracks: Tracks, headings: Headings, found: Candidates, lost: Bools) -
 
     choice = Choice(np.full(count, -1), np.zeros(count), lost.copy(), likeliest, followed)
     choice.uncertain[follower] |= ~told & (total > 1 - np.maximum(needed, 0.5))
+    # A conflict on a less likely branch is not ruled out, unless the likely one has its own.
+    others = found[(weight > _POSSIBLE) & (weight < 0.5) & (found.sure > _SURE_IN_A_BLUR)]
+    doubtful = np.setdiff1d(others.follower[_tight(seen, others)], follower[tight])
+    choice.uncertain[doubtful] = True
     named = told | (choice.uncertain.take(follower) & (most > 1 - total))
     choice.leader[follower] = np.where(named, leader, -1)
     choice.gap[follower] = best.gap
     return choice
+
+
+def _tight(seen: Seen, pairs: Candidates) -> Bools:
+    speed, ahead = seen.speed.take(pairs.follower), seen.speed.take(pairs.leader)
+    return pairs.gap < np.fmax(speed * speed - ahead * ahead, 0) / (2 * _FIRM_DECEL) + 0.5
 
 
 def _beyond_doubt(

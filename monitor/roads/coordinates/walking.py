@@ -17,6 +17,7 @@ _MOST_BACK = 4  # stretches that a vehicle may reach back over
 _LONG_TAIL, _JUST_PAST, _SAME_LANE = 20.0, 3.0, 1.5  # metres
 _MERGING, _ROLLING, _BESIDE = 8.0, 1.0, 10.0  # metres to go, m/s, and metres aside
 _ACROSS_A_JUNCTION = 25.0  # on so short a stretch, a vehicle is past its stop line
+_SIDEWAYS, _TURNING_DECEL, _INTO_THE_TURN = 5.0, 3.0, 3.0  # m/s², m/s² and metres
 _ORIGIN, _LAST = 1000.0, 2**32 - 1  # places are millimetres from so many metres before a stretch
 
 
@@ -90,8 +91,10 @@ def walk(
         ending = going[~meets]
         count = network.links[ending.stretch]
         link = ranges(network.first_link[ending.stretch], count)
-        onward = ending[np.repeat(np.arange(len(ending)), count)]
-        share = network.share[link]
+        fork = np.repeat(np.arange(len(ending)), count)
+        onward = ending[fork]
+        share = network.share[link] * _able_to_turn(network, seen, onward, link)
+        share /= np.bincount(fork, share)[fork]
         onward = replace(
             onward,
             stretch=network.target[link],
@@ -110,6 +113,15 @@ def walk(
             ]
         )
     return _merged(seen, Candidates.concat(found))
+
+
+def _able_to_turn(network: Network, seen: Seen, going: _Walk, link: Ints) -> Floats:
+    """Near 0 for a follower that could no longer slow down enough, and else 1."""
+    speed = np.nan_to_num(seen.speed[going.follower])
+    room = np.maximum(going.start + network.offset[link], 0) + _INTO_THE_TURN
+    decel = (speed * speed - _SIDEWAYS * network.radius[link]) / (2 * room)
+    able: Floats = np.exp(-np.minimum(np.maximum(decel / _TURNING_DECEL, 0) ** 2, 30))
+    return able
 
 
 def _sure(matches: Matches) -> Floats:

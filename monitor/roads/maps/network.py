@@ -22,6 +22,7 @@ _TOLERANCE = 0.01  # of a simplified line
 _LONGEST_SEGMENT, _MOST_SEGMENTS = 25.0, 1_000_000  # short ones have tight bounding boxes
 _SAME_WAY = 80.0  # metres within which one stretch is the continuation of another
 _CLEAR, _LONGEST_SHARED, _MOST_BRANCHES = 1.8, 30.0, 12
+_CORNER_CUT = 1.5  # metres by which a driver rounds off a kink in a line
 _BRANCHING = 25.0  # metres after a fork in which its branches may be confused
 
 
@@ -163,7 +164,7 @@ class Network:
         self.behind[self.target], self.behind_offset[self.target] = source, self.offset
 
     def _share_out(self, pieces: list[Floats], speed_limit: Floats) -> None:
-        """Sets each link's `share` of the traffic at its fork."""
+        """Sets each link's `share` of the traffic at its fork, and the `radius` of its turn."""
         source = np.repeat(np.arange(len(pieces)), self.links)
         # A turn is judged by a branch's end, unless that is far off.
         short = self.length[self.target, None] < _SAME_WAY
@@ -172,6 +173,9 @@ class Network:
         before = self._last_way[source]
         across = before[:, 0] * onward[:, 1] - before[:, 1] * onward[:, 0]
         turn = np.abs(np.arctan2(across, (before * onward).sum(axis=1)))
+        angle = np.maximum(turn, 1e-3)
+        drawn = np.where(short[:, 0], self.length[self.target] / angle, 0)
+        self.radius = np.maximum(drawn, 8 * _CORNER_CUT / angle**2)
         self.share = routes.shares(source, self.target, turn, self.length, speed_limit, self.minor)
 
     def _part_branches(self, pieces: list[Floats], scale: Floats) -> None:
