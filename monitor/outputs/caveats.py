@@ -105,6 +105,8 @@ def warnings(states: States, tally: Tally, settings: Settings) -> list[str]:
         )
     if tally.off_map:
         said += _misfits(tally)
+    if tally.episodes:
+        said += _unstated_accuracy(states, settings)
     if tally.stuck:
         said.append(_stuck_speeds(tally))
     if tally.overlaps > _MANY_OVERLAPS * tally.pairs:
@@ -151,6 +153,22 @@ def _left_untested(tally: Tally) -> list[str]:
     ]
 
 
+def _unstated_accuracy(states: States, settings: Settings) -> list[str]:
+    """Of latitudes and longitudes, which are mostly satellite fixes."""
+    if states.lat is None:
+        return []
+    unstated = ~np.isnan(states.lat) & np.isnan(states.position)
+    if states.accuracy is not None:
+        unstated &= np.isnan(states.accuracy)
+    sites = states.road[unstated].compact().names.to_pylist()
+    if all(settings.for_road(site).position_accuracy is not None for site in sites):
+        return []
+    return [
+        f"Positions with no accuracy were trusted to {ASSUMED_ACCURACY:g} m. Satellite fixes are "
+        "often 1.5 m off, which makes episodes of cars in the next lane: give --position-accuracy."
+    ]
+
+
 def _misfits(tally: Tally) -> list[str]:
     from monitor.roads.maps import misfit
 
@@ -164,7 +182,8 @@ def _misfits(tally: Tally) -> list[str]:
 def _stuck_speeds(tally: Tally) -> str:
     worst = sorted(tally.stuck, key=lambda vehicle: (-tally.stuck[vehicle], vehicle))
     names = [f"{vehicle} on {road}" for road, vehicle in worst]
+    replaced = any(road in tally.by_coordinates for road, _ in worst)
     return (
         f"The speed of {counted(len(names), 'vehicle')} stays the same while the positions say "
         f"otherwise, at {counted(tally.stuck.total(), 'step')}: {listing(names, 8)}."
-    )
+    ) + " With coordinates, the speed that they give is used instead." * replaced

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from monitor import analyze
-from tests.roads.scenes import drive, follow, leaders_in, scene, write_map
+from tests.roads.scenes import drive, follow, in_degrees, leaders_in, scene, write_map
 
 EAST = np.array([(0, 0), (2000, 0)])
 
@@ -92,6 +92,34 @@ def test_a_moment_of_doubt_neither_splits_an_episode_nor_makes_a_cut_in(road):
     assert cause == ["closing"]
     assert episodes(lambda time: time.between(1.85, 2.05)) == (True, cause, [start])
     assert episodes(lambda time: (time - start).between(-0.25, -0.05)) == (True, cause, [start])
+
+
+@pytest.mark.parametrize("heading", [0, 50, 75, 105, 180, 270])
+def test_a_standing_car_leads_whichever_way_it_claims_to_face(road, heading):
+    standing = drive("b", EAST, 110, 0, 4, aside=0.3).assign(heading=heading)
+    beside = drive("c", EAST, 80, 0, 4, aside=-3.5).assign(heading=heading)
+    found = follow(scene(drive("a", EAST, 10, 25, 4), standing, beside), **road(1))
+    # For a moment, a bend could lead to the car beside the road.
+    assert found.uncertain[found.id == "a"].sum() <= 4
+    found = found.query("id == 'a' and not uncertain")
+    assert set(found.leader) == {"b"}
+    assert found.gap.to_numpy() == pytest.approx(95.5 - 25 * found.time.to_numpy(), abs=2.5)
+
+
+def test_positions_too_rough_for_even_a_lone_lane_are_counted_and_not_paired(road):
+    table = scene(drive("a", EAST, 10, 0), drive("b", EAST, 14, 0))
+    assert leaders_in(follow(table, position_accuracy=12, **road(1)))["a"] == ["?"]
+
+
+def test_episodes_from_fixes_of_unstated_accuracy_carry_a_warning():
+    crash = in_degrees(scene(drive("a", EAST, 10, 20, 2), drive("b", EAST, 60, 0, 2)), 48, 16)
+
+    def warned(table, **settings):
+        return any("no accuracy" in text for text in analyze(table, **settings).summary["warnings"])
+
+    assert warned(crash)
+    assert not warned(crash, position_accuracy=0.2)
+    assert not warned(crash.assign(accuracy=0.2))
 
 
 def test_passing_a_bicycle_in_one_lane_is_no_overlap(road):

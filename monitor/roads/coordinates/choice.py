@@ -12,13 +12,14 @@ from monitor.roads.coordinates.candidates import BLURRED, SHARP, Candidates
 from monitor.roads.coordinates.headings import Headings
 from monitor.roads.coordinates.seen import Seen
 from monitor.roads.coordinates.tracks import Tracks
-from monitor.roads.coordinates.ways import on_arc
+from monitor.roads.coordinates.ways import IN_THE_WAY, STANDING, on_arc
 
 _TWIN_METRES, _TWIN_SPEED = 2.0, 2.0
 _LEAST_WEIGHT, _SURE_IN_A_BLUR = 0.3, 0.9
 _POSSIBLE = 0.1
+_USELESS = 3.5  # an accuracy at which even a lone lane cannot be told from its verges
 _FIRM_DECEL = 5.0
-_ASKEW, _TIGHT_RADIUS = np.radians(45), 8.0
+_ASKEW, _TIGHT_RADIUS, _TOO_FAST_TO_TURN = np.radians(45), 8.0, 8.0
 # Logarithms of odds: for a new pair, less for having lasted so many seconds, more for an overlap.
 _PROOF, _PROOF_IN_TIME, _LONG_ENOUGH, _OVERLAP_PROOF = 9.0, 4.5, 2.0, 1.0
 _FULL_PROOF = 0.5  # the accuracy from which all of it is asked
@@ -75,6 +76,7 @@ def choose(tracks: Tracks, headings: Headings, found: Candidates, lost: Bools) -
     accuracy = norm(seen.accuracy.take(follower), seen.accuracy.take(leader)) / np.sqrt(2)
     needed = np.interp(accuracy, (SHARP, BLURRED), (0, _SURE_IN_A_BLUR))
     told = (sure >= needed) & (most > np.maximum(1 - total, _LEAST_WEIGHT))
+    told &= accuracy < _USELESS
     tight = np.flatnonzero(told & _tight(seen, best))
     seconds = followed.take(follower[tight]) / TICKS_PER_SECOND
     told[tight] = _beyond_doubt(
@@ -87,8 +89,7 @@ def choose(tracks: Tracks, headings: Headings, found: Candidates, lost: Bools) -
     others = found[(weight > _POSSIBLE) & (weight < 0.5) & (found.sure > _SURE_IN_A_BLUR)]
     doubtful = np.setdiff1d(others.follower[_tight(seen, others)], follower[tight])
     choice.uncertain[doubtful] = True
-    named = told | (choice.uncertain.take(follower) & (most > 1 - total))
-    choice.leader[follower] = np.where(named, leader, -1)
+    choice.leader[follower] = np.where(told | choice.uncertain.take(follower), leader, -1)
     choice.gap[follower] = best.gap
     return choice
 
@@ -109,14 +110,16 @@ def _beyond_doubt(
     """A pair that would be in conflict needs more proof: most such are cars in the next lane."""
     a, b = pairs.follower, pairs.leader
     dx, dy = (seen.x[b] - seen.x[a]) * seen.scale[a], (seen.y[b] - seen.y[a]) * seen.scale[a]
-    direct = on_arc(
-        dx, dy, headings.east[a] + headings.east[b], headings.north[a] + headings.north[b]
-    )[1]
+    # A car that is run into at speed may stand at any angle. Others this close are in line,
+    # whatever U-turn a map may draw between them.
+    in_the_way = np.abs(on_arc(dx, dy, headings.east[a], headings.north[a])[1]) < IN_THE_WAY
+    aligned = ~(in_the_way & (seen.speed[a] > _TOO_FAST_TO_TURN) & (seen.speed[b] < STANDING))
+    east, north = headings.east[b] * aligned, headings.north[b] * aligned
+    direct = on_arc(dx, dy, headings.east[a] + east, headings.north[a] + north)[1]
     aside = np.where(pairs.gap < 1, np.maximum(pairs.aside, np.abs(direct)), pairs.aside)
     clear = aside > (seen.width[a] + seen.width[b]) / 2 + 2 * np.maximum(accuracy - 0.15, 0)
-    # Vehicles this close are in line, whatever U-turn a map may draw between them.
-    agreement = headings.east[a] * headings.east[b] + headings.north[a] * headings.north[b]
-    turn = np.arccos(np.clip(agreement, -1, 1)) + 0 * (headings.sway[a] + headings.sway[b])
+    agreement = np.clip(headings.east[a] * east + headings.north[a] * north, -1, 1)
+    turn = np.arccos(agreement) * aligned + 0 * (headings.sway[a] + headings.sway[b])
     clear |= turn > _ASKEW + np.maximum(pairs.gap, 0) / _TIGHT_RADIUS
     odds = np.log(np.maximum(sure, 1e-9) / np.maximum(1 - sure, 1e-9))
     needed = _PROOF - _PROOF_IN_TIME * np.minimum(seconds / _LONG_ENOUGH, 1)

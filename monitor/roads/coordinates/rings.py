@@ -45,6 +45,7 @@ class Rings:
         for axis, values in enumerate((grid.x, grid.y)):
             self._point[:, axis] = (values * _MILLIMETRES).astype(np.int64)
         self._mirrored = _complex(ways.east, -ways.north)
+        self._mirrored_if_proven = self._mirrored * ~ways.unproven
         self._twice_slack = 2 * _MILLIMETRES * self._slack / ways.scale
         self._blind = np.isnan(ways.sway)
         self._searched = np.zeros(len(seen))  # metres, by place
@@ -95,7 +96,7 @@ class Rings:
         low, high = int(b.min()), int(b.max()) + 1
         met, which = (slice(low, high), b - low) if high - low < len(b) else (b, np.arange(len(b)))
         curvature, winding = ways.shapes(met, outer)
-        spread = np.where(self._blind[met], _BLIND_SPREAD, 0.02 + 4 * winding)
+        spread = np.where(self._blind[met] | ways.unproven[met], _BLIND_SPREAD, 0.02 + 4 * winding)
         wedge = _complex(self._twice_slack[met], spread).take(which)
         near = np.flatnonzero(aside <= wedge.real + ahead * wedge.imag)
         a, b, which = a.take(near), b.take(near), which.take(near)
@@ -131,7 +132,7 @@ class Rings:
         """
         apart = self._point.take(other, axis=0)
         apart -= self._point.take(own, axis=0)
-        way = self._mirrored.take(other)
+        way = self._mirrored_if_proven.take(other)
         way += self._mirrored.take(own)
         offset = apart.astype(np.float32).view(np.complex64).ravel()
         offset *= way

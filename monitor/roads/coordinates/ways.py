@@ -17,12 +17,16 @@ from monitor.roads.coordinates.seen import Seen
 from monitor.roads.coordinates.trails import SPACING, Trails
 
 _SHARPEST_ARC = np.radians(35)  # half the turn; beyond it, crossing traffic would fit as well
+_SHARPEST_TURN = np.cos(2 * _SHARPEST_ARC)
 _CROSSING = np.cos(np.radians(55))
 _ALIKE = 0.75  # metres by which arc and trail must be able to differ for the trail to be read
 _LEAST_CURVATURE = 1 / 500
 _UNEVEN = 0.15  # the arc's error, as a share of distance times the turn that the follower lacks
 _LANE_CHANGES, _SHIFT, _SHIFT_SPREAD, _WIDEST_SHIFT = 0.1, 2.5, 1.5, 6.0
 _ARC_VARIANCE, _TRAIL_VARIANCE = 0.1, 0.3
+STANDING = 0.5  # m/s
+IN_THE_WAY = 1.5  # metres aside
+_PROVING_CRUMBS, _SIDEWAYS = 6, 5.0  # and m/s²
 _CHORDS = 8  # with which a bent trail is measured
 
 
@@ -53,9 +57,11 @@ class Ways:
         order = self._rows = grid.order
         self._x, self._y, self.scale = grid.x, grid.y, seen.scale.take(order)
         self.east, self.north = headings.east.take(order), headings.north.take(order)
-        self.sway = headings.sway.take(order)
+        self.sway, self._speed = headings.sway.take(order), seen.speed.take(order)
         self._trails, self._crumbs = trails, trails.crumbs
         self._newest, self._oldest = trails.newest.take(order), trails.count.take(order) - 1
+        # A receiver at rest knows no heading, and a car that has crashed may face anywhere.
+        self.unproven = (self._speed < STANDING) & (self._oldest < _PROVING_CRUMBS)
 
     def shapes(self, places: Ints | slice, metres: float) -> tuple[Floats, Floats]:
         """Of trails, so far back: the curvature to the right of a circle that the heading
@@ -84,22 +90,22 @@ class Ways:
         chord, aside = on_arc(dx, dy, east + its_east, north + its_north)
         # Half the turn from one heading to the other, to the right.
         sine, cosine = north * its_east - east * its_north, east * its_east + north * its_north
-        half = np.arcsin(sine / np.sqrt(2 + 2 * cosine))
+        half = np.arcsin(np.clip(sine / np.sqrt(np.maximum(2 + 2 * cosine, 1e-9)), -1, 1))
         sways = self.sway.take(follower) ** 2 + self.sway.take(leader) ** 2
-        if len(blind := np.flatnonzero(np.isnan(sways))):
-            # With one heading only, the bend that the follower is on is taken to go on.
-            curvature = self._curvature(follower[blind])
-            curvature[np.abs(curvature) < _LEAST_CURVATURE] = 0
-            right = np.clip(curvature * norm(dx[blind], dy[blind]) / 2, -0.9, 0.9)
-            half[blind] = np.arcsin(right)
-            chord[blind], aside[blind] = on_arc(
-                aside[blind], chord[blind], right, np.cos(half[blind])
-            )
-            known = np.fmax(self.sway[follower[blind]], self.sway[leader[blind]])
-            sways[blind] = 4 * known**2
+        doubt, sharp = chord * chord * sways / 4, cosine < _SHARPEST_TURN
+        if len(at := np.flatnonzero(np.isnan(sways) | self.unproven.take(leader))):
+            onward, turning = self._onward(follower[at], leader[at], dx[at], dy[at])
+            # An unproven heading gives way where it would hide a vehicle that is in the way, or
+            # needs a turn that the follower cannot make.
+            hides = (np.abs(aside[at]) > IN_THE_WAY) & (np.abs(onward.aside) < IN_THE_WAY)
+            sideways = self._speed[follower[at]] ** 2 * 2 * np.abs(half[at])
+            better = np.isnan(sways[at]) | sharp[at] | hides | (sideways > _SIDEWAYS * chord[at])
+            doubt[at] += np.maximum(np.abs(onward.aside - aside[at]) - IN_THE_WAY, 0) ** 2
+            at, onward, turning = at[better], onward[better], turning[better]
+            chord[at], aside[at], doubt[at] = onward.along, onward.aside, onward.doubt
+            half[at], sharp[at] = turning, np.abs(turning) > _SHARPEST_ARC
         squared = half * half
         along = chord * (1 + squared * (1 / 6 + squared * 7 / 360))
-        doubt, sharp = chord * chord * sways / 4, np.abs(half) > _SHARPEST_ARC
         unlike = (winding + np.abs(half - bend * chord / 2)) * chord > _ALIKE
         # A trail that reaches the follower along the arc confirms it, however far that is.
         far = np.flatnonzero((doubt > _TRAIL_VARIANCE) & ~unlike)
@@ -110,6 +116,19 @@ class Ways:
             arcs = Offsets(follower, leader, along, aside, doubt)[at]
             along[at], aside[at], doubt[at] = self._by_trail(arcs, half.take(at), sharp.take(at))
         return Offsets(self._rows.take(follower), self._rows.take(leader), along, aside, doubt)
+
+    def _onward(
+        self, follower: Ints, leader: Ints, dx: Floats, dy: Floats
+    ) -> tuple[Offsets, Floats]:
+        """By one heading, if the bend that the follower is on goes on; and half that turn."""
+        curvature = self._curvature(follower)
+        curvature[np.abs(curvature) < _LEAST_CURVATURE] = 0
+        right = np.clip(curvature * norm(dx, dy) / 2, -0.9, 0.9)
+        guide = np.where(np.isnan(self.sway[follower]), leader, follower)
+        ahead, aside = on_arc(dx, dy, self.east[guide], self.north[guide])
+        chord, aside = on_arc(aside, ahead, right, np.sqrt(1 - right * right))
+        doubt = (chord * self.sway[guide]) ** 2
+        return Offsets(follower, leader, chord, aside, doubt), np.arcsin(right)
 
     def _by_trail(self, arc: Offsets, half: Floats, sharp: Bools) -> tuple[Floats, Floats, Floats]:
         """The arc's `along`, `aside` and `doubt`, corrected as far as the trail is believed."""
