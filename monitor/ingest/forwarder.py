@@ -23,12 +23,15 @@ from monitor.stream.outbox import Outbox
 
 log = logging.getLogger(__name__)
 
+_NO_ACCURACY = "give watch a position_accuracy; satellite fixes are often 1.5 m off"
+
 
 class Forwarder:
     def __init__(self, settings: Settings, metrics: IngestMetrics) -> None:
         self._kafka, self._metrics, self._sites = settings.kafka, metrics, Sites(settings.ingest)
         self._outbox = Outbox(ordered_producer(self._kafka, [self._kafka.topic]))
         self._dead_letters = DeadLetters(self._kafka, metrics.lost_letters.inc)
+        self._told_of_accuracy = settings.position_accuracy is not None
 
     def has_room(self) -> bool:
         """It waits a while for some, if there is none."""
@@ -43,6 +46,9 @@ class Forwarder:
             # Alarms judge staleness by the timestamp, and a broker refuses one from the future.
             sent = int(min(arrival.record.timestamp, now) if arrival.record.timestamp > 0 else now)
             for state in arrival.converted.states:
+                if state.accuracy is None and not self._told_of_accuracy:
+                    self._told_of_accuracy = True
+                    log.warning("no accuracy given", extra=fields(detail=_NO_ACCURACY))
                 for placed in self._sites.placed(state):
                     key, value = str(placed.road).encode(), msgspec.json.encode(placed)
                     self._outbox.send(self._kafka.topic, key, value, timestamp_ms=sent)

@@ -44,6 +44,7 @@ def test_every_line_is_accounted_for_and_a_vehicle_with_no_speed_stays_as_an_obs
     ledger = trace.ledger
     assert (ledger.rows, ledger.states, ledger.skipped) == (10, 5, {"anonymous_id": 1})
     assert ledger.rejected == {"not_json": 1, "missing_field": 1, "no_time": 1, "unknown_format": 1}
+    assert any("no id of their own: 1" in warning for warning in ledger.warnings)
     assert "line 10" in ledger.examples["no_time"]
     assert trace.states.context.tolist() == [False] * 5 + [True]
 

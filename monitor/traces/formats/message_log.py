@@ -62,6 +62,11 @@ def read(source: Source, options: ReadOptions) -> Trace:
             _collect(collector, states, lines)
             states, lines = [], []
     _collect(collector, states, lines)
+    if anonymous := collector.ledger.skipped["anonymous_id"]:
+        collector.ledger.warnings.append(
+            f"Messages with no id of their own: {anonymous:,}. Their vehicles are in no pair, so a "
+            "conflict with one is not seen."
+        )
     if not mapping:
         collector.ledger.assumptions.append(
             "Only equipped vehicles send BSMs, so the nearest sender ahead may not be the leader."
