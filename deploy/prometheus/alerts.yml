@@ -117,7 +117,7 @@ groups:
             / job_road:brakewatch_states:rate5m > 0.5
           or
           sum by (job, road) (rate(brakewatch_off_map_states_total{reason=~"units|swapped|backwards"}[5m]))
-            / job_road:brakewatch_states:rate5m > 0.1
+            / job_road:brakewatch_states:rate5m > 0.05
         for: 5m
         labels: {severity: warning}
         annotations:

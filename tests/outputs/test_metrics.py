@@ -215,6 +215,7 @@ def test_a_map_that_is_drawn_backwards_is_counted_and_logged_once(ends, off_map,
     assert sum(scraped.values("off_map_states_total")) == off_map
     assert sum(scraped.values("off_map_states_total", reason="backwards")) == off_map
     assert caplog.messages == ["map does not fit"] * bool(off_map)
+    assert ("backwards" in (scraped.metrics.roads()[0].map_misfit or "")) == bool(off_map)
 
 
 def test_the_quick_scrape_says_what_the_client_library_would():

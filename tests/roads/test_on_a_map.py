@@ -155,6 +155,15 @@ def test_a_leader_that_has_left_the_map_still_leads(tmp_path):
     assert leaders_in(found)["a"] == ["b"]
 
 
+def test_one_lane_drawn_backwards_is_named_and_its_cars_stay_out_of_the_next(tmp_path):
+    cars = [drive(str(n), NEXT, 10 + 20 * n, 10) for n in range(12)]
+    table = scene(*cars, drive("wide", EAST, 18, 10, aside=1.0))
+    found = follow(table, map=write_map(tmp_path, {"1": EAST[::-1], "2": NEXT}))
+    assert leaders_in(found)["0"] == ["1"]
+    off_map = found.off_map[found.off_map != ""].value_counts().to_dict()
+    assert "backwards" in misfit(off_map, len(found))
+
+
 def test_each_site_has_its_own_map(tmp_path):
     roads = {name: {"map": write_map(tmp_path, {name * 2: EAST})} for name in "xy"}
     found = follow(scene(*(drive("a", EAST, 10, 5, road=name) for name in "xyz")), roads=roads)
@@ -173,6 +182,7 @@ DEGREES = np.array([(16.4, 48.2), (16.41, 48.2)])
         (EAST[:, ::-1], False, "swapped"),
         (DEGREES + 1, True, "another place"),
         (EAST + 20, False, "shifted"),
+        (EAST - (0, 1.7), False, "edge of a lane"),
         (EAST, True, "metres"),
     ],
 )

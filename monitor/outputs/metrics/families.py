@@ -66,7 +66,12 @@ def _counters(snapshot: Snapshot, roads: LabelSets) -> Iterator[Family]:
     # Most roads have no map, and are spared these series.
     off_map = np.where(snapshot.off_map.any(axis=1), snapshot.off_map.T, np.nan).tolist()
     parts = [Series(roads, n, ("reason", why)) for why, n in zip(DIAGNOSES, off_map, strict=True)]
-    yield Family("off_map_states", "counter", "States on no lane of their site's map.", parts)
+    yield Family(
+        "off_map_states",
+        "counter",
+        "States on no lane of their site's map, or on the edge of one.",
+        parts,
+    )
 
 
 def _places(roads: list[str], lanes: Tally, bins: Tally, cells: Tally) -> Iterator[Family]:

@@ -14,6 +14,12 @@ log = logging.getLogger(__name__)
 _FIRST_LOOK = 200  # states; each later one waits for twice as many
 
 
+def described(off_map: Floats, states: float) -> str | None:
+    """What is wrong with one road's map, once there are enough states to tell."""
+    totals = dict(zip(DIAGNOSES, map(int, off_map), strict=True))
+    return misfit(totals, int(states)) if states >= _FIRST_LOOK else None
+
+
 class MapFit(ByRoad):
     def __init__(self) -> None:
         self.off_map = np.zeros((0, len(DIAGNOSES)))
@@ -28,9 +34,8 @@ class MapFit(ByRoad):
         due = states[groups.slots] >= np.fmax(2 * self._looked_at[groups.slots], _FIRST_LOOK)
         for at in due.nonzero()[0].tolist():
             slot = groups.slots[at]
-            totals = dict(zip(DIAGNOSES, map(int, self.off_map[slot]), strict=True))
             self._looked_at[slot] = states[slot]
-            if sentence := misfit(totals, int(states[slot])):
+            if sentence := described(self.off_map[slot], states[slot]):
                 self._looked_at[slot] = np.inf
                 log.warning(
                     "map does not fit", extra=fields(road=groups.roads[at], detail=sentence)

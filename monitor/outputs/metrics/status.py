@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from monitor.outputs.metrics.counts import CAUSES, SUSPICIONS
+from monitor.outputs.metrics.map_fit import described
 from monitor.outputs.metrics.road_table import Snapshot
 
 
@@ -36,6 +37,7 @@ class RoadStatus:
     episodes: int = 0
     suspect_episodes: int = 0  # among `episodes`, counted as they close
     open_suspect_episodes: int = 0  # among `open_episodes`
+    map_misfit: str | None = None
 
 
 def statuses(snapshot: Snapshot) -> list[RoadStatus]:
@@ -64,5 +66,8 @@ def statuses(snapshot: Snapshot) -> list[RoadStatus]:
     for name in ("rate", "uncertain_share", "untested_share", "stuck_share"):
         shares = getattr(snapshot, name).tolist()
         columns[name] = [None if math.isnan(share) else share for share in shares]
+    columns["map_misfit"] = [None] * len(snapshot.roads)
+    for at in np.flatnonzero(snapshot.off_map.any(axis=1)).tolist():
+        columns["map_misfit"][at] = described(snapshot.off_map[at], totals["states"][at])
     rows = zip(*(columns[field.name] for field in fields(RoadStatus)), strict=True)
     return [RoadStatus(*row) for row in compress(rows, latest.seen_at.tolist())]

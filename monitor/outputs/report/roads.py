@@ -12,6 +12,7 @@ from monitor.outputs.words import instant
 from monitor.pipeline.published import Episode
 
 MAX_MARKS = 400  # on one plot: more would hide it
+_STRAYS = 0.02  # a share of a site's states
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def section(digest: Digest, totals: Totals, episodes: list[Episode], most_lanes:
         along_road = plots.rate_profile(digest.along_road, road, 0, "Follower's position (m)")
     plans = sites.plans(digest, totals.name, episodes, _worst(episodes), totals.untrusted)
     groups = {chain: group for (of, chain), group in digest.lanes.groups.items() if of == road}
-    lanes = _lanes(digest, road, groups, episodes, origin, most_lanes)
+    lanes = _lanes(digest, road, groups, episodes, origin, most_lanes, on_a_plan=bool(plans))
     hot_spots = []
     if along_road and not plans:
         hot_spots = _hot_spots(episodes, float(digest.along_road.width[road]))
@@ -82,6 +83,7 @@ def _lanes(
     episodes: list[Episode],
     origin: float,
     most: int,
+    on_a_plan: bool,
 ) -> list[_Lane]:
     sample, by_chain = digest.lanes, {chain: list[Episode]() for chain in groups}
     for episode in episodes:
@@ -91,6 +93,9 @@ def _lanes(
     drawn = chains[:most]
     if len(chains) > most:  # a network: its quiet streets would bury the others
         drawn = [chain for chain in drawn if by_chain[chain]] or drawn[:2]
+    if on_a_plan:  # a few strays from the map or the road's direction make lanes of their own
+        least = _STRAYS * sum(sample.sizes[group] for group in groups.values())
+        drawn = [c for c in drawn if by_chain[c] or sample.sizes[groups[c]] >= least] or drawn[:1]
     kept = {chain: dots for chain in drawn if (dots := sample.of(groups[chain]))}
     span = (float(end[road]) - origin for end in (digest.over_time.low, digest.over_time.high))
     top_speed = max((float(dots.second.max()) for dots in kept.values()), default=0)

@@ -74,6 +74,7 @@ class Mapped:
             best = replace(matches, cost=matches.cost + extra).best_first()
             chosen.append(best := best[run_starts(best.row)])
             self.stretch[best.row] = best.stretch
+            self.diagnosis[matching.astride(network, seen, best)] = DIAGNOSES.index("astride")
             self.position[best.row] = network.start[best.stretch] + best.along + seen.nose[best.row]
 
         before = tracks.before(self.stretch, tracks.latest.stretch)

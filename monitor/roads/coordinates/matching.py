@@ -8,6 +8,7 @@ from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.earth import norm
 from monitor.columns.sorting import order_by, run_lengths, run_starts
 from monitor.columns.table import Columns
+from monitor.roads.coordinates.candidates import SHARP
 from monitor.roads.coordinates.headings import Headings
 from monitor.roads.coordinates.seen import Seen, lane_keys
 from monitor.roads.maps.network import Network
@@ -83,6 +84,8 @@ def _match(
     east, north, sway = headings.east[row], headings.north[row], headings.sway[row]
     agreement = np.where(np.isnan(sway), 1, east * segments.east + north * segments.north)
     against = row[(distance < width / 2) & (agreement < -0.7)]
+    # What is beyond this lane's verge is another lane, which may be drawn backwards.
+    verge = verge[point] - _VERGE * np.isin(row, against)
 
     off_centre = np.maximum(distance - np.maximum(width - _WIDE, 0) / 2, 0)
     cost = off_centre**2 / (2 * (_WANDER**2 + accuracy[point] ** 2))
@@ -94,7 +97,7 @@ def _match(
         cost -= _NAMED_GAIN * (keys[segments.stretch] == seen.lane[row])
     along = segments.along + ahead - forward[point]
     matches = Matches(row, segments.stretch, along, offset, segments.east, segments.north, cost)
-    fits = np.flatnonzero((distance < width / 2 + verge[point]) & (agreement > _WIDEST_TURN))
+    fits = np.flatnonzero((distance < width / 2 + verge) & (agreement > _WIDEST_TURN))
     rank = (np.minimum(cost[fits], 1000) * 1024).astype(np.int64)
     fits = fits[order_by(row[fits], segments.stretch[fits], rank, number[fits])]
     matches = matches[fits[run_starts(row[fits], segments.stretch[fits])]].best_first()
@@ -120,6 +123,12 @@ def with_room(seen: Seen, matches: Matches) -> Matches:
         taken[a] = np.maximum(taken[a], chance[b])
         taken[b] = np.maximum(taken[b], chance[a])
     return replace(matches, cost=matches.cost + _TAKEN_COST * taken).best_first()
+
+
+def astride(network: Network, seen: Seen, best: Matches) -> Ints:
+    """The rows that are nearer a lane's edge than noise explains, as most are on a shifted map."""
+    accurate = seen.accuracy[best.row] <= SHARP
+    return best.row[accurate & (np.abs(best.offset) > network.width[best.stretch] / 3)]
 
 
 def stickiness(accuracy: Floats) -> Floats:

@@ -33,7 +33,8 @@ function status({ road, roads, health }) {
   if (road.positions_contradict_speeds) {
     return ["troubled", `This road's positions contradict its speeds, so it has no rate. Check the feed's direction and units.${trouble}`];
   }
-  if (road.mostly_unjudged) return ["troubled", `Most pairs on this road cannot be tested, so a low rate says little.${trouble}`];
+  const doubts = [road.mostly_unjudged && "Most pairs on this road cannot be tested, so a low rate says little.", road.map_misfit].filter(Boolean);
+  if (doubts.length) return ["troubled", doubts.join(" ") + trouble];
   if (trouble || silent) return ["troubled", `This road is live.${silent ? ` Roads with no data: ${silent}.` : ""}${trouble}`];
   return ["live", road.age < 2 ? "● Live" : `● Live; last data ${Math.round(road.age)} s ago`];
 }
@@ -58,7 +59,7 @@ function showRoads(page) {
     setText(link.children[1], join(rate(road), blind && `? ${percent(blind)}`));
     setText(link.children[2], join(alarms && "ALARM", open && `▼ ${open}${alarms ? "" : " open"}`));
     link.title = blind ? `${road.name}: ${percent(blind)} of pairs not tested` : road.name;
-    link.className = alarms ? "sounding" : road.stale || open || road.positions_contradict_speeds || road.mostly_unjudged ? "alarm" : "";
+    link.className = alarms ? "sounding" : road.stale || open || road.positions_contradict_speeds || road.mostly_unjudged || road.map_misfit ? "alarm" : "";
     link.setAttribute("aria-current", road.name === page.road?.name);
   });
 }
