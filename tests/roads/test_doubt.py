@@ -106,6 +106,11 @@ def test_a_standing_car_leads_whichever_way_it_claims_to_face(road, heading):
     assert found.gap.to_numpy() == pytest.approx(95.5 - 25 * found.time.to_numpy(), abs=2.5)
 
 
+def test_with_rough_positions_a_standing_car_that_faces_the_follower_is_uncertain():
+    table = scene(drive("a", EAST, 10, 25), drive("b", EAST, 100, 0).assign(heading=270))
+    assert leaders_in(follow(table, position_accuracy=1.5))["a"] == ["?"]
+
+
 def test_positions_too_rough_for_even_a_lone_lane_are_counted_and_not_paired(road):
     table = scene(drive("a", EAST, 10, 0), drive("b", EAST, 14, 0))
     assert leaders_in(follow(table, position_accuracy=12, **road(1)))["a"] == ["?"]

@@ -11,7 +11,7 @@ from monitor.roads.coordinates.queues import odds_in_file
 from monitor.roads.coordinates.seen import Seen
 from monitor.roads.coordinates.tracks import Tracks
 from monitor.roads.coordinates.trails import Trails
-from monitor.roads.coordinates.ways import Offsets
+from monitor.roads.coordinates.ways import BASELESS, Offsets
 
 _LANE = 3.6  # metres from one lane's centre to the next
 _WANDER = 0.55  # of one vehicle about another in the same lane
@@ -57,7 +57,7 @@ def weigh(tracks: Tracks, trails: Trails, offsets: Offsets, passings: Passings) 
         in_file = odds_in_file(found[some], (_FILE_WANDER**2 + noise + doubt)[some], len(seen))
         odds[some] = np.clip(in_file, least[some], most[some])
 
-    if len(rough := np.flatnonzero(noise > 2 * _ROUGH**2)):
+    if len(rough := np.flatnonzero((noise > 2 * _ROUGH**2) & (doubt < BASELESS))):
         lone = rough[~passings.precede(Passings.at(tracks, follower[rough]))]
         blurred = lone[noise[lone] > 2 * SHARP**2]
         few = np.bincount(seen.step).take(step[blurred]) < _FEW

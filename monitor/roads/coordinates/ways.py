@@ -11,6 +11,7 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.earth import norm
 from monitor.columns.table import Columns
+from monitor.roads.coordinates.candidates import SHARP
 from monitor.roads.coordinates.headings import Headings
 from monitor.roads.coordinates.nearby import Grid
 from monitor.roads.coordinates.seen import Seen
@@ -25,8 +26,10 @@ _UNEVEN = 0.15  # the arc's error, as a share of distance times the turn that th
 _LANE_CHANGES, _SHIFT, _SHIFT_SPREAD, _WIDEST_SHIFT = 0.1, 2.5, 1.5, 6.0
 _ARC_VARIANCE, _TRAIL_VARIANCE = 0.1, 0.3
 STANDING = 0.5  # m/s
+BASELESS = 1000.0  # a `doubt` that leaves nothing of `aside`
 IN_THE_WAY = 1.5  # metres aside
-_PROVING_CRUMBS, _SIDEWAYS = 6, 5.0  # and m/s²
+_PROVING_CRUMBS = 6
+_SIDEWAYS, _NOWHERE_NEAR = 4.0, 1000.0  # m/s² in a bend, and metres
 _CHORDS = 8  # with which a bent trail is measured
 
 
@@ -58,6 +61,7 @@ class Ways:
         self._x, self._y, self.scale = grid.x, grid.y, seen.scale.take(order)
         self.east, self.north = headings.east.take(order), headings.north.take(order)
         self.sway, self._speed = headings.sway.take(order), seen.speed.take(order)
+        self._rough = seen.accuracy.take(order) > SHARP
         self._trails, self._crumbs = trails, trails.crumbs
         self._newest, self._oldest = trails.newest.take(order), trails.count.take(order) - 1
         # A receiver at rest knows no heading, and a car that has crashed may face anywhere.
@@ -93,42 +97,53 @@ class Ways:
         half = np.arcsin(np.clip(sine / np.sqrt(np.maximum(2 + 2 * cosine, 1e-9)), -1, 1))
         sways = self.sway.take(follower) ** 2 + self.sway.take(leader) ** 2
         doubt, sharp = chord * chord * sways / 4, cosine < _SHARPEST_TURN
-        if len(at := np.flatnonzero(np.isnan(sways) | self.unproven.take(leader))):
-            onward, turning = self._onward(follower[at], leader[at], dx[at], dy[at])
-            # An unproven heading gives way where it would hide a vehicle that is in the way, or
-            # needs a turn that the follower cannot make.
-            hides = (np.abs(aside[at]) > IN_THE_WAY) & (np.abs(onward.aside) < IN_THE_WAY)
-            sideways = self._speed[follower[at]] ** 2 * 2 * np.abs(half[at])
-            better = np.isnan(sways[at]) | sharp[at] | hides | (sideways > _SIDEWAYS * chord[at])
-            doubt[at] += np.maximum(np.abs(onward.aside - aside[at]) - IN_THE_WAY, 0) ** 2
-            at, onward, turning = at[better], onward[better], turning[better]
-            chord[at], aside[at], doubt[at] = onward.along, onward.aside, onward.doubt
-            half[at], sharp[at] = turning, np.abs(turning) > _SHARPEST_ARC
+        unproven = self.unproven.take(leader) & (self._speed.take(follower) > STANDING)
+        if len(at := np.flatnonzero(np.isnan(sways) | unproven)):
+            arcs = Offsets(follower, leader, chord, aside, doubt)[at]
+            chord[at], aside[at], doubt[at], half[at], sharp[at] = self._by_one_heading(
+                arcs, dx[at], dy[at], half[at], sharp[at]
+            )
         squared = half * half
         along = chord * (1 + squared * (1 / 6 + squared * 7 / 360))
         unlike = (winding + np.abs(half - bend * chord / 2)) * chord > _ALIKE
         # A trail that reaches the follower along the arc confirms it, however far that is.
         far = np.flatnonzero((doubt > _TRAIL_VARIANCE) & ~unlike)
-        doubt[far[self._oldest.take(leader.take(far)) * SPACING > along.take(far)]] = (
-            _TRAIL_VARIANCE
-        )
+        reaches = self._oldest.take(leader.take(far)) * SPACING > along.take(far)
+        doubt[far[reaches]] = _TRAIL_VARIANCE
         if len(at := np.flatnonzero(sharp | unlike)):
             arcs = Offsets(follower, leader, along, aside, doubt)[at]
             along[at], aside[at], doubt[at] = self._by_trail(arcs, half.take(at), sharp.take(at))
         return Offsets(self._rows.take(follower), self._rows.take(leader), along, aside, doubt)
 
-    def _onward(
-        self, follower: Ints, leader: Ints, dx: Floats, dy: Floats
-    ) -> tuple[Offsets, Floats]:
-        """By one heading, if the bend that the follower is on goes on; and half that turn."""
+    def _by_one_heading(
+        self, arc: Offsets, dx: Floats, dy: Floats, half: Floats, sharp: Bools
+    ) -> tuple[Floats, Floats, Floats, Floats, Bools]:
+        """The arc's chord, `aside`, `doubt`, `half` and `sharp`, where a heading is missing or
+        unproven. The bend that the follower is on is taken to go on."""
+        follower, leader = arc.follower, arc.leader
         curvature = self._curvature(follower)
         curvature[np.abs(curvature) < _LEAST_CURVATURE] = 0
         right = np.clip(curvature * norm(dx, dy) / 2, -0.9, 0.9)
         guide = np.where(np.isnan(self.sway[follower]), leader, follower)
         ahead, aside = on_arc(dx, dy, self.east[guide], self.north[guide])
         chord, aside = on_arc(aside, ahead, right, np.sqrt(1 - right * right))
+
+        # An unproven heading shows no way that is too sharp to take, and hides nothing in the way.
+        too_fast = self._speed[follower] ** 2 * 2 * np.abs(half) > _SIDEWAYS * arc.along
+        stated = np.where(too_fast | sharp, _NOWHERE_NEAR, arc.aside)
+        hidden = (np.abs(stated) > IN_THE_WAY) & (np.abs(aside) < IN_THE_WAY) & (chord > 0)
+        blind = np.isnan(arc.doubt)
         doubt = (chord * self.sway[guide]) ** 2
-        return Offsets(follower, leader, chord, aside, doubt), np.arcsin(right)
+        doubt[~blind & self._rough[leader]] = BASELESS  # it may well be in the oncoming lane
+        disputed = arc.doubt + np.maximum(np.abs(aside - arc.aside) - IN_THE_WAY, 0) ** 2
+        overruled, turning = blind | hidden, np.arcsin(right)
+        return (
+            np.where(overruled, chord, arc.along),
+            np.where(overruled, aside, stated),
+            np.where(overruled, doubt, disputed),
+            np.where(overruled, turning, half),
+            np.where(overruled, np.abs(turning) > _SHARPEST_ARC, sharp),
+        )
 
     def _by_trail(self, arc: Offsets, half: Floats, sharp: Bools) -> tuple[Floats, Floats, Floats]:
         """The arc's `along`, `aside` and `doubt`, corrected as far as the trail is believed."""
