@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.earth import norm
-from monitor.columns.sorting import run_lengths, run_starts
+from monitor.columns.sorting import run_starts
 from monitor.columns.states import TICKS_PER_SECOND
 from monitor.roads.coordinates.candidates import BLURRED, SHARP, Candidates
 from monitor.roads.coordinates.headings import Headings
@@ -57,16 +57,17 @@ def twins(seen: Seen, follower: Ints, leader: Ints, metres: Floats) -> Ints:
 def choose(tracks: Tracks, headings: Headings, found: Candidates, lost: Bools) -> Choice:
     seen, count = tracks.seen, len(tracks.seen)
     found = found.sorted(seen)
-    clear = np.exp(found.sum_before(np.log(np.maximum(1 - found.chance, 1e-6))))
+    missed = np.log(np.maximum(1 - found.chance, 1e-6).astype(np.float32))  # several times faster
+    clear = np.exp(found.sum_before(missed).astype(np.float32)).astype(np.float64)
     weight = found.chance * clear
-    first = run_starts(found.follower)
-    sizes = run_lengths(first, len(found))
-    most, total = np.maximum.reduceat(weight, first), np.add.reduceat(weight, first)
-    at = np.flatnonzero(weight == np.repeat(most, sizes))
+    most = np.zeros(count)
+    np.maximum.at(most, found.follower, weight)
+    at = np.flatnonzero(weight == most.take(found.follower))
     at = at[run_starts(found.follower.take(at))]
     best = found[at]
     sure = best.sure * clear.take(at)
     follower, leader = best.follower, best.leader
+    most, total = weight.take(at), np.bincount(found.follower, weight).take(follower)
 
     likeliest = seen.vehicle.copy()
     likeliest[follower] = np.where(most > 1 - total, seen.vehicle.take(leader), likeliest[follower])

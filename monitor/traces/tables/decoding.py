@@ -2,6 +2,7 @@
 
 import codecs
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,8 +32,14 @@ def head_text(source: Source, options: ReadOptions) -> str:
         text = codecs.getincrementaldecoder(encoding)(errors).decode(source.head)
     except UnicodeError:
         raise _not_in(source, encoding, 1) from None
-    text = text if text.isascii() else text.translate(_LEGACY)
+    text = text if text.isascii() else _translated(text)
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+@lru_cache(maxsize=1)
+def _translated(head: str) -> str:
+    """Slow for a binary file, whose head every format looks at in turn."""
+    return head.translate(_LEGACY)
 
 
 def blocks(
