@@ -68,7 +68,7 @@ class Book:
             book[pair] = _Standing(alarm, now)
             stamp = max(stamps[pairs.follower[row]], stamps[pairs.leader[row]])
             notices.append(Notice(alarm, float(stamp)))
-        last_steps = np.flatnonzero(np.diff(steps.clock, append=-1))
+        last_steps = steps.latest
         for clock, last in zip(steps.clock[last_steps].tolist(), last_steps.tolist(), strict=True):
             if clock in self._by_clock:
                 notices += self._clear_calm(clock, int(steps.tick[last]), paired, last)

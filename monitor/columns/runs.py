@@ -82,6 +82,11 @@ class Runs:
     def road(self) -> Labels:
         return self.vehicles.road.take(self.first_row)
 
+    @property
+    def latest(self) -> Ints:
+        """Each clock's last run, once they are `ordered`."""
+        return np.flatnonzero(np.diff(self.clock, append=-1))
+
     @cached_property
     def own_states(self) -> Ints:
         """Each run's rows, less its context copies."""

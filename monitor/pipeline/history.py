@@ -59,11 +59,9 @@ class History:
         self.new_from = len(carried)
         leader_offset = np.zeros(len(vehicles), np.int64)
         leader_offset[follower] = following.leader - follower
-        if len(
-            uncertain := following.uncertain
-        ):  # a moment's doubt makes no new pair of an old one
-            likeliest = following.likeliest
-            leader_offset[uncertain] = np.where(likeliest < 0, 0, likeliest - uncertain)
+        # A moment's doubt makes no new pair of an old one.
+        uncertain, likeliest = following.uncertain, following.likeliest
+        leader_offset[uncertain] = np.where(likeliest < 0, 0, likeliest - uncertain)
         context = np.zeros(len(vehicles), bool) if vehicles.context is None else vehicles.context
         # Rows get their clocks and ticks only once they are carried.
         unset = np.empty(0, np.int64)

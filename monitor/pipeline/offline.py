@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from monitor.ahead import ahead
 from monitor.arrays import Bools
 from monitor.columns.runs import Runs
@@ -61,10 +59,8 @@ def _followed(
         if steps is None:  # an epoch has ended
             ended = list(last_tick)
         else:
-            last = np.diff(steps.clock, append=-1) != 0
-            last_tick.update(
-                zip(steps.clock[last].tolist(), steps.tick[last].tolist(), strict=True)
-            )
+            clocks, last_ticks = steps.clock[steps.latest], steps.tick[steps.latest]
+            last_tick.update(zip(clocks.tolist(), last_ticks.tolist(), strict=True))
             silent_since = int(steps.tick.max(initial=NEVER)) - ticks(pairing.settings.max_silence)
             ended = [clock for clock, tick in last_tick.items() if tick < silent_since]
         if ended:

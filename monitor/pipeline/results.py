@@ -97,7 +97,7 @@ class Tested:
     untested: Ints  # its speed, or their own, is unusable
     by_coordinates: Bools | None  # the vehicles whose lane and position were found, not given
     stuck: Ints  # rows of vehicles whose speed stays the same while their positions contradict it
-    off_map: dict[str, Ints]  # rows of vehicles on no lane of their map, by diagnosis
+    off_map: dict[str, Ints]  # rows of vehicles that their map does not fit, by diagnosis
 
 
 @dataclass

@@ -27,7 +27,7 @@ class Following:
     gap: Floats
     uncertain: Ints  # followers with a vehicle ahead that may or may not be in their lane
     likeliest: Ints  # for each of those: the vehicle that may lead it, or -1
-    # Own states that are on no lane of their road's map, by diagnosis: see `maps.misfit`.
+    # Own states off the lanes of their road's map, or astride one, by diagnosis: see `maps.misfit`.
     off_map: dict[str, Ints] = field(default_factory=dict)
 
 

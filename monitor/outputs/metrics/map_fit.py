@@ -1,4 +1,4 @@
-"""States that are on no lane of their site's map, and a warning if the map does not fit."""
+"""States that their site's map does not fit, and a warning if there are many."""
 
 import logging
 

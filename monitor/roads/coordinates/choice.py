@@ -119,9 +119,9 @@ def _beyond_doubt(
     direct = on_arc(dx, dy, headings.east[a] + east, headings.north[a] + north)[1]
     aside = np.where(pairs.gap < 1, np.maximum(pairs.aside, np.abs(direct)), pairs.aside)
     clear = aside > (seen.width[a] + seen.width[b]) / 2 + 2 * np.maximum(accuracy - 0.15, 0)
-    agreement = np.clip(headings.east[a] * east + headings.north[a] * north, -1, 1)
-    turn = np.arccos(agreement) * aligned + 0 * (headings.sway[a] + headings.sway[b])
-    clear |= turn > _ASKEW + np.maximum(pairs.gap, 0) / _TIGHT_RADIUS
+    turn = np.arccos(np.clip(headings.east[a] * east + headings.north[a] * north, -1, 1))
+    known = ~np.isnan(headings.sway[a] + headings.sway[b])
+    clear |= aligned & known & (turn > _ASKEW + np.maximum(pairs.gap, 0) / _TIGHT_RADIUS)
     odds = np.log(np.maximum(sure, 1e-9) / np.maximum(1 - sure, 1e-9))
     needed = _PROOF - _PROOF_IN_TIME * np.minimum(seconds / _LONG_ENOUGH, 1)
     needed += _OVERLAP_PROOF * (pairs.gap < 0)

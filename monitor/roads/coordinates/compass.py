@@ -44,8 +44,7 @@ def places(tracks: Tracks, headings: Headings, origins: Origins) -> tuple[Labels
     point = (3 * north + east).astype(np.int64)
     x, y = seen.x, seen.y
     if seen.degrees.any():
-        clocks = tracks.clock if len(origins) > 1 else tracks.clock[:1]
-        origin = origins[np.searchsorted(origins.clock, clocks)]
+        origin = origins[np.searchsorted(origins.clock, tracks.clock)]
         x = np.where(seen.degrees, (x - origin.x) * origin.scale, x)
         y = np.where(seen.degrees, (y - origin.y) * origin.scale, y)
     x, y = x + seen.nose * headings.east, y + seen.nose * headings.north

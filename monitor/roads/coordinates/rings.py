@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arrays import Bools, Ints
+from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.earth import norm
 from monitor.roads.coordinates.candidates import MOST_REACH, SHARP, reach
 from monitor.roads.coordinates.headings import Headings
 from monitor.roads.coordinates.nearby import Grid
 from monitor.roads.coordinates.seen import Seen
 from monitor.roads.coordinates.trails import Trails
-from monitor.roads.coordinates.ways import Offsets, Ways, as_complex
+from monitor.roads.coordinates.ways import Offsets, Ways
 
 _Singles = NDArray[np.float32]
 
@@ -44,7 +44,7 @@ class Rings:
         self._point = np.empty((len(seen), 2), np.int32)
         for axis, values in enumerate((grid.x, grid.y)):
             self._point[:, axis] = (values * _MILLIMETRES).astype(np.int64)
-        self._mirrored = as_complex(ways.east, -ways.north)
+        self._mirrored = _complex(ways.east, -ways.north)
         self._mirrored_if_proven = self._mirrored.copy()
         self._mirrored_if_proven[ways.unproven] = 0
         self._twice_slack = 2 * _MILLIMETRES * self._slack / ways.scale
@@ -66,8 +66,8 @@ class Rings:
             unwanted = seen.vehicle.take(follower) == seen.vehicle.take(leader)
             unwanted |= on_map.take(follower) & on_map.take(leader)
             squarely = ~unwanted & (np.abs(ring.aside) < _SQUARELY)
-            # Not a stop line that it has crossed, nor one whose twin may be in the next ring.
             searched[order] = self._searched
+            # Not a stop line that it has crossed, nor one whose twin may be in the next ring.
             squarely &= ring.along > seen.nose.take(follower)
             squarely &= ring.along < searched.take(follower) - 2
             if seen.lane.any():
@@ -98,7 +98,7 @@ class Rings:
         met, which = (slice(low, high), b - low) if high - low < len(b) else (b, np.arange(len(b)))
         curvature, winding = ways.shapes(met, outer)
         spread = np.where(self._blind[met] | ways.unproven[met], _BLIND_SPREAD, 0.02 + 4 * winding)
-        wedge = as_complex(self._twice_slack[met], spread).take(which)
+        wedge = _complex(self._twice_slack[met], spread).take(which)
         near = np.flatnonzero(aside <= wedge.real + ahead * wedge.imag)
         a, b, which = a.take(near), b.take(near), which.take(near)
 
@@ -143,3 +143,10 @@ class Rings:
         at = np.flatnonzero(facing & (offset.real >= 0) & (own != other))
         offset = offset.take(at)
         return own.take(at), other.take(at), offset.real, np.abs(offset.imag)
+
+
+def _complex(real: Floats, imaginary: Floats) -> NDArray[np.complex64]:
+    """Two columns that are then fetched at the cost of one."""
+    both = np.empty(len(real), np.complex64)
+    both.real, both.imag = real, imaginary
+    return both

@@ -11,6 +11,7 @@ from monitor.roads.coordinates.candidates import NEGLIGIBLE, Candidates, passed,
 from monitor.roads.coordinates.matching import MOST_LANES, Matches
 from monitor.roads.coordinates.seen import Seen
 from monitor.roads.maps.network import Network
+from monitor.roads.maps.routes import of_fork
 
 _MOST_MOVES = 200  # from vehicle to vehicle and from stretch to stretch
 _MOST_BACK = 4  # stretches that a vehicle may reach back over
@@ -93,8 +94,7 @@ def walk(
         link = ranges(network.first_link[ending.stretch], count)
         fork = np.repeat(np.arange(len(ending)), count)
         onward = ending[fork]
-        share = network.share[link] * _able_to_turn(network, seen, onward, link)
-        share /= np.bincount(fork, share)[fork]
+        share = of_fork(fork, network.share[link] * _able_to_turn(network, seen, onward, link))
         onward = replace(
             onward,
             stretch=network.target[link],

@@ -5,10 +5,8 @@ between the two vehicles. The leader's trail does, but misleads after a lane cha
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.earth import norm
@@ -55,13 +53,6 @@ def on_arc(dx: Floats, dy: Floats, east: Floats, north: Floats) -> tuple[Floats,
     return (dx * east + dy * north) / size, (dx * north - dy * east) / size
 
 
-def as_complex(real: Floats, imaginary: Floats, kind: Any = np.complex64) -> NDArray[Any]:
-    """Two columns that are then fetched at the cost of one."""
-    both = np.empty(len(real), kind)
-    both.real, both.imag = real, imaginary
-    return both
-
-
 class Ways:
     """Vehicles are numbered by their place in the grid, except in the offsets that it gives."""
 
@@ -72,7 +63,6 @@ class Ways:
         self.sway, self._speed = headings.sway.take(order), seen.speed.take(order)
         self._accuracy = seen.accuracy
         self._trails, self._crumbs = trails, trails.crumbs
-        self._crumb_points = as_complex(trails.crumbs.x, trails.crumbs.y, np.complex128)
         self._newest, self._oldest = trails.newest.take(order), trails.count.take(order) - 1
         # A receiver at rest knows no heading, and a car that has crashed may face anywhere.
         self.unproven = (self._speed < STANDING) & (self._oldest < _PROVING_CRUMBS)
@@ -85,8 +75,8 @@ class Ways:
         crumbs = np.minimum(self._oldest[places], int(metres / SPACING))
         for thirds in (3, 2, 1):
             crumb = newest - crumbs * thirds // 3
-            back = self._crumb_points.take(crumb)
-            dx, dy = (x - back.real).astype(np.float32), (y - back.imag).astype(np.float32)
+            dx = (x - self._crumbs.x.take(crumb)).astype(np.float32)
+            dy = (y - self._crumbs.y.take(crumb)).astype(np.float32)
             squared, left = dx * dx + dy * dy, dy * east - dx * north
             floored = np.maximum(squared, (2 * SPACING) ** 2)
             if thirds == 3:
@@ -107,8 +97,8 @@ class Ways:
         half = np.arcsin(np.clip(sine / np.sqrt(np.maximum(2 + 2 * cosine, 1e-9)), -1, 1))
         sways = self.sway.take(follower) ** 2 + self.sway.take(leader) ** 2
         doubt, sharp = chord * chord * sways / 4, cosine < _SHARPEST_TURN
-        at = np.flatnonzero(np.isnan(sways) | self.unproven.take(leader))
-        if len(at := at[np.isnan(sways[at]) | (self._speed[follower[at]] > STANDING)]):
+        unproven = self.unproven.take(leader) & (self._speed.take(follower) > STANDING)
+        if len(at := np.flatnonzero(np.isnan(sways) | unproven)):
             arcs = Offsets(follower, leader, chord, aside, doubt)[at]
             chord[at], aside[at], doubt[at], half[at], sharp[at] = self._by_one_heading(
                 arcs, dx[at], dy[at], half[at], sharp[at]

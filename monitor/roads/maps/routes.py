@@ -23,11 +23,12 @@ def shares(
     if (exits[cars] > 1).any():
         seconds = metres / np.fmax(speed_limit, _SLOWEST)
         trips[cars] = _trips(source[cars], target[cars], metres * ~minor, seconds)
-    weight = (_of_fork(source, trips) + _UNFORESEEN / exits) * np.exp(-turn / _TURN_SPREAD)
-    return _of_fork(source, weight * np.where(minor[target], _UNFORESEEN, 1))
+    weight = (of_fork(source, trips) + _UNFORESEEN / exits) * np.exp(-turn / _TURN_SPREAD)
+    return of_fork(source, weight * np.where(minor[target], _UNFORESEEN, 1))
 
 
-def _of_fork(source: Ints, weight: Floats) -> Floats:
+def of_fork(source: Ints, weight: Floats) -> Floats:
+    """Each weight's share among those of its source."""
     share: Floats = weight / np.maximum(np.bincount(source, weight)[source], 1e-300)
     return share
 
