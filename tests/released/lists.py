@@ -2,10 +2,12 @@
 
 The tests here meet Brakewatch only as users do, so they run unchanged in a release's checkout.
 Never edit a list. To pin a new release, run them there with PIN_RELEASE set to its version.
+A released result that was wrong is named in corrections.toml, with the reason and the right result.
 """
 
 import json
 import os
+import tomllib
 from pathlib import Path
 
 from tests.support import ROOT, brakewatch
@@ -18,6 +20,9 @@ PINNING = os.environ.get("PIN_RELEASE")
 def released(name):
     facts = {line for file in HERE.glob(f"*/{name}.txt") for line in lines_of(file)}
     assert facts or PINNING, f"no release has a list named {name}"
+    for correction in tomllib.loads((HERE / "corrections.toml").read_text()).get(name, []):
+        assert set(correction["wrong"]) <= facts, correction["reason"]
+        facts = facts.difference(correction["wrong"]).union(correction["right"])
     return facts
 
 

@@ -10,7 +10,10 @@ from tests.support import brakewatch
 
 pytestmark = pytest.mark.oldest
 
-COMMANDS = ["watch", "record", "schema", "replay", "demo", "simulate", "scenarios", "study"]
+COMMANDS = [
+    *("watch", "record", "schema", "replay", "demo", "simulate", "scenarios", "study"),
+    *("compare", "ingest"),
+]
 # --check prints the settings and connects to nothing.
 CHECK = ["watch", "--check", "--bootstrap", "127.0.0.1:9092"]
 

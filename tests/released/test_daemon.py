@@ -10,6 +10,7 @@ import msgspec
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.ingest.rig import IngestRig
 from tests.released.lists import STORED, assert_kept, released
 from tests.support import wait_for
 
@@ -68,6 +69,14 @@ def test_every_route_metric_and_label_is_still_served(rig):
         wait_for(all_served, "every metric", timeout=20)
     assert_kept("metrics", offered())
     assert {route: watcher.ready().get(route)[0] for route in ROUTES} == dict.fromkeys(ROUTES, 200)
+
+
+def test_ingest_keeps_its_metrics_and_routes(broker, tmp_path):
+    with IngestRig(broker, tmp_path) as rig:
+        service = rig.ingest().ready()
+        wait_for(lambda: service.samples("ingest_lag_messages"), "the lag")
+        assert_kept("ingest-metrics", in_metrics(service.get("/metrics")[1]))
+        assert [service.get(route)[0] for route in ("/healthz", "/readyz")] == [200, 200]
 
 
 MALFORMED = [

@@ -6,7 +6,7 @@ import json
 import pyarrow.parquet as pq
 import pytest
 
-from tests.released.lists import STORED, assert_kept, lines_of, printed
+from tests.released.lists import STORED, assert_kept, leaves, lines_of, printed
 
 pytestmark = pytest.mark.oldest
 
@@ -70,6 +70,12 @@ def test_a_simulation_keeps_its_columns_and_its_collisions_their_fields(tmp_path
     assert_kept("simulate", columns + fields)
 
 
+def test_a_comparison_keeps_its_keys():
+    sides = ["--before", STORED / "trace.parquet", "--after", STORED / "trace.csv.gz"]
+    comparison = json.loads(printed("compare", *sides, "--json"))
+    assert_kept("comparison", (fact.partition(" = ")[0] for fact in leaves(comparison)))
+
+
 def in_schema(node, path, definitions):
     """Each field, and each value of a field that has a fixed set of them."""
     if "$ref" in node:
@@ -84,7 +90,7 @@ def in_schema(node, path, definitions):
 
 def test_messages_keep_their_fields():
     facts = []
-    for name in ("state", "frame", "episode", "dead-letter"):
+    for name in ("state", "frame", "episode", "alarm", "dead-letter"):
         schema = json.loads(printed("schema", name))
         facts += in_schema(schema, name, schema.get("$defs", {}))
     assert_kept("schemas", facts)

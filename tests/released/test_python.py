@@ -24,7 +24,7 @@ METHODS = [
     *("speed", "flux", "boundary_density", "flux_limit"),
 ]
 CALLABLES = {
-    "monitor": ["analyze", "assess", "Assessment"],
+    "monitor": ["analyze", "assess", "compare", "Assessment"],
     "monitor.frames": ["Analysis"],
     "sim_source.scenarios": ["frames", "load", "names", "text_of"],
     "sim_source.stability": ["eigenvalues", "jacobian"],

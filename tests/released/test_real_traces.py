@@ -22,6 +22,15 @@ RUNS = [
     ["sumo/fcd.xml", *SUMO],
     ["sumo/fcd.xml", *SUMO, "--sumo-net", "sumo/circles.net.xml", "--max-decel", "0.5"],
 ]
+SITES = [
+    ["sites/i80.csv"],
+    ["sites/i80.csv", "--map", "maps/i80_lanes.geojson"],
+    ["sites/zalazone_handling.csv"],
+    ["sites/lankershim.csv", "--map", "sites/lankershim_lanes_xy.geojson"],
+    ["feeds/processed_bsm_v2_12109.jsonl"],
+]
+DOUBTS = ["uncertain_pairs", "untested_pairs", "suspect_episodes", "untrusted_roads"]
+ALARM = ["road", "time", "follower", "alarm"]
 COUNTS = [
     *("rows", "states", "rejected", "skipped", "pairs", "non_manageable", "overlaps"),
     *("early_warnings", "episodes", "short_episodes", "missed_by_stop_positions"),
@@ -53,6 +62,33 @@ def results(run, folder):
     yield "counts " + " ".join(f"{key}={summary[key]}" for key in COUNTS)
     yield f"verdicts {digest(pq.read_table(pairs, columns=VERDICT).to_pylist(), VERDICT)}"
     yield f"episodes {digest(map(json.loads, lines_of(episodes)), EPISODE)}"
+
+
+def alarms_and_doubts(run, folder):
+    """Yields the results that the first release did not have."""
+    pairs = folder / "pairs.parquet"
+    summary = json.loads(printed("replay", *run, "--json", "--pairs", pairs))
+    yield "doubts " + " ".join(f"{key}={summary[key]}" for key in DOUBTS)
+    alarms = digest(pq.read_table(pairs, columns=ALARM).to_pylist(), ALARM)
+    yield f"alarms {summary['alarms']} {alarms}"
+
+
+@pytest.mark.parametrize("source", ["ngsim", "openacc", "sumo"])
+def test_alarms_and_doubts_are_the_released_ones(source, shared, tmp_path, monkeypatch):
+    monkeypatch.chdir(shared / "traces")
+    runs = [run for run in RUNS if run[0].startswith(source) and run[1:] != WEAK]
+    facts = (f"{' '.join(r)}: {fact}" for r in runs for fact in alarms_and_doubts(r, tmp_path))
+    assert_kept(f"alarms-{source}", facts)
+
+
+def test_sites_in_coordinates_give_the_released_results(shared, tmp_path, monkeypatch):
+    monkeypatch.chdir(shared / "coordinates")
+    facts = (
+        f"{' '.join(run)}: {fact}"
+        for run in SITES
+        for fact in (*results(run, tmp_path), *alarms_and_doubts(run, tmp_path))
+    )
+    assert_kept("results-sites", facts)
 
 
 @pytest.mark.parametrize("source", ["ngsim", "openacc", "sumo"])
