@@ -23,7 +23,7 @@ def narrow(trace: Trace, selection: Selection) -> None:
     """Leaves the chosen roads and times in the trace."""
     states, ledger = trace.states, trace.ledger
     _require_names("road", states.road, selection.roads)
-    if trace.shelf and trace.file_lanes is not None:
+    if trace.spill_file and trace.file_lanes is not None:
         if selection.lanes:
             raise InputError("--lane needs SUMO's sublane traffic in memory; give fewer files")
         trace.file_lanes = None
@@ -63,7 +63,7 @@ def replay(
     check_step(trace, settings)
     settings, followers = settings_for(trace, settings), selection_for(trace, selection)
     tally = Tally()
-    check = CrossCheck(trace.claims, followers) if trace.claims else None
+    check = CrossCheck(trace.stated_leaders, followers) if trace.stated_leaders else None
     results = offline.run(trace.recorded(), settings, selection=followers, open_messages=False)
     for result in results:
         for output in (tally.add, *outputs, *([check.add] if check else [])):

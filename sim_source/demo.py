@@ -26,7 +26,7 @@ def demo(
 
     import time
 
-    from monitor.alarms.board import Board
+    from monitor.alarms.status import StatusStore
     from monitor.outputs.live.server import Health, serve
     from monitor.outputs.live.terminal import terminal_view
     from monitor.outputs.live.view import LiveView
@@ -43,10 +43,10 @@ def demo(
     if not loaded.sensor.whole_frames:
         settings = options.settings_from(config, listen=listen, whole_frames=False)
     metrics, pipeline, pacer = Metrics(settings), Pipeline(settings), Pacer(speed, sleep=stop.wait)
-    board = Board("starting" if settings.alarm.enabled else "off")
-    alarms = DemoAlarms(settings, board)
-    AlarmMetrics(metrics.registry, board, settings.limits.roads)
-    live, health = LiveView(settings, metrics, board), Health(True, True, "simulating")
+    store = StatusStore("starting" if settings.alarm.enabled else "off")
+    alarms = DemoAlarms(settings, store)
+    AlarmMetrics(metrics.registry, store, settings.limits.roads)
+    live, health = LiveView(settings, metrics, store), Health(True, True, "simulating")
     with (
         serve(settings.listen, metrics.registry, live, lambda: health) as url,
         terminal_view(live, url) as show,

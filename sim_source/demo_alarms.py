@@ -3,8 +3,8 @@
 import time
 from dataclasses import replace
 
-from monitor.alarms.board import Board, Bulletin
-from monitor.alarms.lookout import Lookout
+from monitor.alarms.engine import AlarmEngine
+from monitor.alarms.status import StatusStore, StatusUpdate
 from monitor.settings import Settings
 from sim_source.simulation import Delivery
 
@@ -15,25 +15,25 @@ class DemoAlarms:
     Only their delay is real: the time that judging a delivery took.
     """
 
-    def __init__(self, settings: Settings, board: Board) -> None:
-        self._lookout, self._board = Lookout(settings), board
+    def __init__(self, settings: Settings, store: StatusStore) -> None:
+        self._engine, self._store = AlarmEngine(settings), store
         self._enabled = settings.alarm.enabled
 
     def push(self, delivery: Delivery) -> None:
         if not self._enabled:
             return
-        lookout, started = self._lookout, time.perf_counter()
-        lookout.shown = self._board.shown()
-        notices = lookout.push(delivery.states, delivery.time) + lookout.turn(delivery.time)
+        engine, started = self._engine, time.perf_counter()
+        engine.shown = self._store.shown()
+        notices = engine.push(delivery.states, delivery.time) + engine.turn(delivery.time)
         delay = time.perf_counter() - started
-        bulletin = Bulletin(
+        update = StatusUpdate(
             alarms=[notice.alarm for notice in notices],
             delays=[delay for notice in notices if notice.stamp is not None],
-            roads=list(lookout.roads),
-            presents={road: replace(now, delay=delay) for road, now in lookout.presents.items()},
+            roads=list(engine.roads),
+            presents={road: replace(now, delay=delay) for road, now in engine.presents.items()},
         )
-        self._board.post(bulletin)
+        self._store.post(update)
 
     def stop(self) -> None:
         if self._enabled:
-            self._board.post(Bulletin(alarms=[notice.alarm for notice in self._lookout.stop()]))
+            self._store.post(StatusUpdate(alarms=[notice.alarm for notice in self._engine.stop()]))

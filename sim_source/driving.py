@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from sim_source.layout import Layout
+from sim_source.layout import LaneLayout
 from sim_source.model import acceleration_towards, candidate_speed
 from sim_source.vehicles import Vehicles
 
@@ -16,7 +16,7 @@ _CRAWL = 5.0  # m/s, below which nobody panics or drifts off
 
 
 def plan(
-    cars: Vehicles, layout: Layout, time: float, rng: np.random.Generator, calm: bool
+    cars: Vehicles, layout: LaneLayout, time: float, rng: np.random.Generator, calm: bool
 ) -> tuple[Floats, Bools]:
     """Each vehicle's acceleration, and whether that is more than is safe behind its leader."""
     lane, v, tau = cars.lane, cars.speed, layout.tau
@@ -43,7 +43,7 @@ def plan(
     return acceleration, v + acceleration * tau > safe + 1e-9
 
 
-def _for_standing_obstacles(cars: Vehicles, layout: Layout, time: float) -> Floats:
+def _for_standing_obstacles(cars: Vehicles, layout: LaneLayout, time: float) -> Floats:
     """The safe speed before a ramp's end or a stop line. Who cannot stop for a light drives on."""
     stopping, _ = layout.lights(time)
     to_line = np.where(stopping, layout.stop_line, np.inf)[cars.lane] - cars.position

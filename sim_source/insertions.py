@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from sim_source.layout import Layout
+from sim_source.layout import LaneLayout
 from sim_source.model import scatter
 from sim_source.vehicles import CARELESS_GAP, NOBODY, Vehicles
 
@@ -12,7 +12,7 @@ _LOOK_AHEAD = 3.0  # s: a leader further off than this does not set a driver's s
 _MERGE_FROM = 0.5  # the share of a ramp that lies before its merging lane
 
 
-def fill(layout: Layout, rng: np.random.Generator) -> Vehicles:
+def fill(layout: LaneLayout, rng: np.random.Generator) -> Vehicles:
     """Each lane at its density, at rest."""
     cars = Vehicles.draw(np.repeat(np.arange(len(layout)), layout.vehicles), 0, layout, rng)
     fits = np.zeros(len(cars), bool)
@@ -26,7 +26,7 @@ def fill(layout: Layout, rng: np.random.Generator) -> Vehicles:
 
 
 def enter(
-    cars: Vehicles, new: Vehicles, layout: Layout, rng: np.random.Generator, calm: bool
+    cars: Vehicles, new: Vehicles, layout: LaneLayout, rng: np.random.Generator, calm: bool
 ) -> tuple[Vehicles, Bools]:
     """Add those of `new`, one for each lane at most, that find room. Also says which did."""
     lane, tau, start = new.lane, layout.tau, layout.start[new.lane]
@@ -50,7 +50,9 @@ def enter(
     return both[np.concatenate([np.ones(len(cars), bool), entered])].in_order(), entered
 
 
-def change_lanes(cars: Vehicles, layout: Layout, rng: np.random.Generator, calm: bool) -> Vehicles:
+def change_lanes(
+    cars: Vehicles, layout: LaneLayout, rng: np.random.Generator, calm: bool
+) -> Vehicles:
     """Move the drivers who want another lane and accept the gap beside them."""
     mover, target, careless = _intentions(cars, layout, rng)
     if not len(mover):
@@ -76,7 +78,7 @@ def change_lanes(cars: Vehicles, layout: Layout, rng: np.random.Generator, calm:
 
 
 def _intentions(
-    cars: Vehicles, layout: Layout, rng: np.random.Generator
+    cars: Vehicles, layout: LaneLayout, rng: np.random.Generator
 ) -> tuple[Ints, Ints, Bools]:
     """Who looks for a gap in this step, in which lane, and whether carelessly."""
     on_ramp = layout.is_ramp[cars.lane]

@@ -14,7 +14,7 @@ from sim_source.model import KMH
 _RAMP = -1  # a ramp lies beside lane 0, the slow lane
 
 
-class Layout:
+class LaneLayout:
     """Each attribute has one value for each lane. Neighbouring lanes have neighbouring rows."""
 
     def __init__(self, roads: Sequence[OpenRoad], tau: float) -> None:

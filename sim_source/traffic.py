@@ -8,7 +8,7 @@ import numpy as np
 from monitor.arrays import Floats
 from sim_source import driving, insertions
 from sim_source.config import OpenRoad
-from sim_source.layout import Layout
+from sim_source.layout import LaneLayout
 from sim_source.motion import Motion
 from sim_source.vehicles import Vehicles
 
@@ -34,7 +34,7 @@ class Traffic:
     """`cars` is the state at `time`; `collisions` and `red` are those of the coming step."""
 
     def __init__(self, roads: Sequence[OpenRoad], tau: float, rng: np.random.Generator) -> None:
-        self.layout, self._rng = Layout(roads, tau), rng
+        self.layout, self._rng = LaneLayout(roads, tau), rng
         self.cars = insertions.fill(self.layout, rng)
         self._next_id = int(self.layout.vehicles.sum())
         self._waiting = np.zeros(len(self.layout), int)

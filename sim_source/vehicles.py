@@ -8,7 +8,7 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.table import Columns
 from monitor.safety.measures import drac
-from sim_source.layout import Layout
+from sim_source.layout import LaneLayout
 from sim_source.model import candidate_speed
 
 NOBODY = -1
@@ -39,7 +39,7 @@ class Vehicles(Columns):
     struck: Ints  # the id of the vehicle that it last ran into
 
     @classmethod
-    def draw(cls, lane: Ints, first_id: int, layout: Layout, rng: np.random.Generator) -> Self:
+    def draw(cls, lane: Ints, first_id: int, layout: LaneLayout, rng: np.random.Generator) -> Self:
         """New vehicles, at rest at the start of their lanes."""
         count = len(lane)
         truck, brakes, haste, pushy, inattentive = rng.random((5, count))

@@ -25,10 +25,12 @@ class Site:
     map: Path | None = None
 
     @classmethod
-    def joined(cls, runs: list["Site"]) -> "Site":
+    def joined(cls, frames: list["Site"]) -> "Site":
         """Runs of under 1,000 s at one site, one after another."""
-        tables = [run.table.assign(time=run.table["time"] + 1000 * n) for n, run in enumerate(runs)]
-        return cls(pd.concat(tables, ignore_index=True), runs[0].map)
+        tables = [
+            run.table.assign(time=run.table["time"] + 1000 * n) for n, run in enumerate(frames)
+        ]
+        return cls(pd.concat(tables, ignore_index=True), frames[0].map)
 
     def states(self) -> States:
         table, count = self.table, len(self.table)

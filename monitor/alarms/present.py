@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.columns.runs import Runs
+from monitor.columns.frames import Frames
 from monitor.columns.states import TICKS_PER_SECOND, States
 from monitor.pipeline.pairing import Paired
 from monitor.pipeline.results import Pairs
@@ -24,7 +24,7 @@ class Present:
     by_coordinates: Bools | None
 
     @classmethod
-    def of(cls, steps: Runs, paired: Paired, step: int, stamps: Floats, now: float) -> "Present":
+    def of(cls, steps: Frames, paired: Paired, step: int, stamps: Floats, now: float) -> "Present":
         """A copy, so that it is small to keep and to send."""
         first, size = int(steps.first_row[step]), int(steps.size[step])
         rows = np.arange(first, first + size)

@@ -68,7 +68,7 @@ def run(
             for path in (to.report, to.episodes, to.pairs)
         )
         with progress("Reading") as show:
-            trace = read_traces(files, replace(options, may_shelve=True), show)
+            trace = read_traces(files, replace(options, may_spill=True), show)
         selection = filters.selection(lambda: float(trace.states.time.min(initial=1e18)))
         narrow(trace, selection)
         if to.to_kafka:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.arrays import Floats
+from monitor.columns.frames import Frames
 from monitor.columns.labels import Labels
-from monitor.columns.runs import Runs
 from monitor.columns.states import States
 from monitor.settings import DEFAULT_KINDS, DEFAULT_RESPONSE_TIME, Kind, RoadSettings, Settings
 
@@ -23,13 +23,13 @@ def by_road(settings: Settings, roads: Labels, choose: Choice) -> Floats:
     return np.array(values, np.float64).take(used.codes)
 
 
-def by_vehicle(settings: Settings, steps: Runs, choose: Choice) -> Floats:
+def by_vehicle(settings: Settings, steps: Frames, choose: Choice) -> Floats:
     if not settings.roads:
         return by_road(settings, steps.vehicles.road, choose)
     return np.repeat(by_road(settings, steps.road, choose), steps.size)
 
 
-def filled_in(settings: Settings, steps: Runs) -> States:
+def filled_in(settings: Settings, steps: Frames) -> States:
     """A setting for every vehicle beats the state's own value, which beats that of its kind."""
     vehicles = steps.vehicles
 

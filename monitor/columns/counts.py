@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from monitor.arrays import Bools, Ints
+from monitor.columns.frames import Frames
 from monitor.columns.labels import Labels
-from monitor.columns.runs import Runs
 
 
 @dataclass(kw_only=True)
@@ -20,12 +20,12 @@ class Counts:
     events: Counter[tuple[str, str]] = field(default_factory=Counter)
     refused: dict[int, str] = field(default_factory=dict)  # message: the limit that it passed
 
-    def drop(self, runs: Runs, these: Bools, reason: str) -> None:
+    def drop(self, frames: Frames, these: Bools, reason: str) -> None:
         if these.any():
-            self.count(self.dropped, runs.road[these], runs.own_states[these], reason)
+            self.count(self.dropped, frames.road[these], frames.own_states[these], reason)
 
-    def note(self, runs: Runs, counts: Ints, what: str) -> None:
-        self.count(self.events, runs.road, counts, what)
+    def note(self, frames: Frames, counts: Ints, what: str) -> None:
+        self.count(self.events, frames.road, counts, what)
 
     @staticmethod
     def count(tally: Counter[tuple[str, str]], roads: Labels, each: Ints | int, what: str) -> None:

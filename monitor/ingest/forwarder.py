@@ -18,8 +18,8 @@ from monitor.messages.refusal import Refused, Rejection
 from monitor.settings import Settings
 from monitor.stream.dead_letters import DeadLetters, dead_letter
 from monitor.stream.internals import PATIENCE
-from monitor.stream.mail import ordered_producer
 from monitor.stream.outbox import Outbox
+from monitor.stream.send_queue import ordered_producer
 
 log = logging.getLogger(__name__)
 

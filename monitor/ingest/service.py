@@ -148,9 +148,9 @@ class Service:
         now = time.monotonic()
         # Waiting ends by the probe's word, not by the clock: it may be we who have stalled.
         survey = self._probe.latest if self._probe else None
-        sightings = survey.sightings if survey else {}
-        ends = {n: sightings[n].readable_end for n in progress.sent if n in sightings}
-        known_at = min((sightings[number].asked for number in ends), default=now)
+        samples = survey.samples if survey else {}
+        ends = {n: samples[n].readable_end for n in progress.sent if n in samples}
+        known_at = min((samples[number].asked for number in ends), default=now)
 
         def has_more(partition: int) -> bool:
             end = self._consumer.highwater(where := progress.where(partition))

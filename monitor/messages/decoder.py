@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.arrays import Bools, Ints
-from monitor.columns.mending import mended, obstacles
+from monitor.columns.sanitising import obstacles, sanitised
 from monitor.columns.states import States
 from monitor.columns.validation import screen
 from monitor.messages.arrow_decoder import STARTS, ArrowBatch
@@ -57,7 +57,7 @@ def decode(values: Sequence[bytes | None], limits: Limits) -> Decoded:
     encoding[arrow_batch.unreadable] = _UNREADABLE
     states = States.concat([states for states, _ in parts])
     message = np.concatenate([numbers for _, numbers in parts])
-    states = mended(states)
+    states = sanitised(states)
     usable, faults = screen(states)
     copied = 0
     already_rejected = json_batch.rejected_rows()

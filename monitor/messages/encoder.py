@@ -9,8 +9,8 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
+from monitor.columns.frames import Frames
 from monitor.columns.labels import Labels
-from monitor.columns.runs import Runs
 from monitor.columns.sorting import run_lengths, run_starts
 from monitor.columns.states import States, to_ticks
 from monitor.messages.wire import Message, Vehicle
@@ -32,11 +32,11 @@ def encode(states: States, encoding: Encoding) -> Iterator[tuple[str, bytes]]:
         return zip(roads, map(msgspec.json.encode, messages), strict=True)
     first = run_starts(states.road.codes, states.time)
     road = states.road.codes[first].astype(np.int64)
-    runs = Runs(states, run_lengths(first, len(states)), road, to_ticks(states.time[first]))
-    return (_frames if encoding == "frame" else _arrow)(runs.ordered())
+    frames = Frames(states, run_lengths(first, len(states)), road, to_ticks(states.time[first]))
+    return (_frames if encoding == "frame" else _arrow)(frames.ordered())
 
 
-def _frames(frames: Runs) -> Iterator[tuple[str, bytes]]:
+def _frames(frames: Frames) -> Iterator[tuple[str, bytes]]:
     states, roads = frames.vehicles, frames.road.tolist()
     vehicles = list(map(Vehicle, *_vehicle_columns(replace(states, ring_length=None))))
     rings: list[Any] = [None] * len(frames)
@@ -53,7 +53,7 @@ def _frames(frames: Runs) -> Iterator[tuple[str, bytes]]:
         yield roads[frame], msgspec.json.encode(message)
 
 
-def _arrow(frames: Runs) -> Iterator[tuple[str, bytes]]:
+def _arrow(frames: Frames) -> Iterator[tuple[str, bytes]]:
     table, roads = frames.vehicles.to_arrow(), frames.road.tolist()
     road_starts = run_starts(frames.clock)
     road_first_row = np.repeat(frames.first_row[road_starts], run_lengths(road_starts, len(frames)))

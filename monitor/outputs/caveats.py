@@ -7,7 +7,7 @@ from monitor.columns.states import States
 from monitor.errors import listing
 from monitor.outputs.tally import Tally
 from monitor.outputs.words import counted, percent
-from monitor.roads.coordinates.seen import ASSUMED_ACCURACY
+from monitor.roads.coordinates.observations import ASSUMED_ACCURACY
 from monitor.settings import DEFAULT_RESPONSE_TIME, RoadSettings, Settings
 from monitor.traces.plausibility import absences
 

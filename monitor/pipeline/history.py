@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
+from monitor.columns.frames import Frames, clock_ranks, unbroken_time
 from monitor.columns.labels import Labels
-from monitor.columns.runs import Runs, clock_ranks, unbroken_time
 from monitor.columns.sorting import ranges, run_lengths, run_starts, stable_order
 from monitor.columns.states import COORDINATES, TICKS_PER_SECOND, off_track, ticks, to_ticks
 from monitor.columns.table import Columns
@@ -54,7 +54,9 @@ class History:
     clock and time; `order` lists rows by track and time, and `place` is its inverse.
     """
 
-    def __init__(self, carried: Carried, new: Runs, following: Following, max_silence: int) -> None:
+    def __init__(
+        self, carried: Carried, new: Frames, following: Following, max_silence: int
+    ) -> None:
         vehicles, follower = new.vehicles, following.follower
         self.new_from = len(carried)
         leader_offset = np.zeros(len(vehicles), np.int64)

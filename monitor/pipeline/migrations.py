@@ -10,8 +10,8 @@ from monitor.arrays import Ints
 from monitor.columns.arrow import from_numpy, to_numpy
 from monitor.columns.states import States
 from monitor.columns.table import Columns
-from monitor.pipeline.episodes.figures import Figures
-from monitor.pipeline.episodes.running import CAUSES, Identities
+from monitor.pipeline.episodes.figures import EpisodeFigures
+from monitor.pipeline.episodes.open import CAUSES, Identities
 from monitor.pipeline.episodes.suspicion import Sign
 from monitor.pipeline.history import Carried
 
@@ -19,7 +19,7 @@ Stored = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class RunIndex(Columns):
+class FrameIndex(Columns):
     """How stored states divide into runs."""
 
     size: Ints
@@ -45,12 +45,15 @@ def _to_version_2(stored: Stored) -> None:
     position = np.where(to_numpy(carried["context"]), 0, np.nan)
     carried = carried.append_column("position", from_numpy(position))
     stored["carried"] = Carried.from_arrow(carried).pack()
-    runs, states = RunIndex.unpack(stored["waiting_runs"]), States.unpack(stored["waiting_states"])
+    runs, states = (
+        FrameIndex.unpack(stored["waiting_runs"]),
+        States.unpack(stored["waiting_states"]),
+    )
     tag = np.asarray(runs.clock)
     held = tag < 0
     stored["accepted_runs"] = runs[~held].pack()
     stored["accepted_states"] = states[np.repeat(~held, runs.size)].pack()
-    stored["held_runs"] = RunIndex(runs.size, runs.tick, ticket=-tag)[held].pack()
+    stored["held_runs"] = FrameIndex(runs.size, runs.tick, ticket=-tag)[held].pack()
     stored["held_states"] = states[np.repeat(held, runs.size)].pack()
 
 
@@ -68,7 +71,7 @@ def _episodes_as_tables(episodes: list[Stored]) -> tuple[bytes, bytes] | None:
         names = [field.name for field in fields(kind) if field.name in table.column_names]
         return kind.from_arrow(table.select(names)).pack()
 
-    return packed(Identities), packed(Figures)
+    return packed(Identities), packed(EpisodeFigures)
 
 
 def _rename(stored: Stored, **names: str) -> None:

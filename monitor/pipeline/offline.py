@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from monitor.ahead import ahead
 from monitor.arrays import Bools
-from monitor.columns.runs import Runs
+from monitor.columns.frames import Frames
 from monitor.columns.states import States, ticks
 from monitor.pipeline.pairing import Paired, Pairing
 from monitor.pipeline.results import Result
@@ -40,7 +40,7 @@ def run(
         yield result
 
 
-def steps(states: Recorded, settings: Settings) -> Iterator[Runs]:
+def steps(states: Recorded, settings: Settings) -> Iterator[Frames]:
     """The steps that `run` tests. Batches follow each other in time, epoch by epoch."""
     return (built for built, _ in batches(_parts(states), settings, BATCH_STATES, Result) if built)
 
@@ -50,8 +50,8 @@ def _parts(states: Recorded) -> Iterable[States]:
 
 
 def _followed(
-    built: Iterable[tuple[Runs | None, Result]], pairing: Pairing
-) -> Iterator[tuple[Runs, Following | None, list[int], Result]]:
+    built: Iterable[tuple[Frames | None, Result]], pairing: Pairing
+) -> Iterator[tuple[Frames, Following | None, list[int], Result]]:
     """With the clocks that have ended."""
     last_tick: dict[int, int] = {}
     for steps, result in built:
@@ -67,12 +67,12 @@ def _followed(
             pairing.leaders.forget(ended)
             for clock in ended:
                 del last_tick[clock]
-        yield steps or Runs.empty(), following, ended, result
+        yield steps or Frames.empty(), following, ended, result
 
 
 def _paired(
-    followed: Iterable[tuple[Runs, Following | None, list[int], Result]], pairing: Pairing
-) -> Iterator[tuple[Runs, Paired | None, Bools | None, Result]]:
+    followed: Iterable[tuple[Frames, Following | None, list[int], Result]], pairing: Pairing
+) -> Iterator[tuple[Frames, Paired | None, Bools | None, Result]]:
     """With the carried rows that are left, if some clocks have ended."""
     for steps, following, ended, result in followed:
         paired = pairing.test(steps, following) if following else None

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.arrays import Bools, Ints
-from monitor.columns.runs import Runs
+from monitor.columns.frames import Frames
 from monitor.columns.states import States, ticks
 from monitor.pipeline.results import Result
 from monitor.pipeline.stages import Stages
 from monitor.settings import Settings
 from monitor.timing.admission import Clocks, Fate
 from monitor.timing.clock import FOREVER, Clock
+from monitor.timing.reorder_buffer import ReorderBuffer
 from monitor.timing.staggering import margins
 from monitor.timing.steps import Span, build_steps
-from monitor.timing.waiting_room import WaitingRoom
 
 # Roads fed state by state are tested this much at a time, since each pass rereads its margins.
 _STRIDE = ticks(0.5)
@@ -31,7 +31,7 @@ class Pipeline:
         self.settings = settings
         self.clocks = Clocks(settings)
         self.stages = Stages.anew(settings)
-        self.waiting = WaitingRoom()
+        self.waiting = ReorderBuffer()
         self.heard: dict[str, float] = {}
         self._on_accepted = on_accepted
 
@@ -52,19 +52,19 @@ class Pipeline:
             return result
         if message is None or whole is None:
             message, whole = np.zeros(len(states), np.int64), np.ones(1, bool)
-        runs, _ = Runs.by_message(replace(states, epoch=None), message)
-        message = runs.clock
+        frames, _ = Frames.by_message(replace(states, epoch=None), message)
+        message = frames.clock
 
-        too_large = runs.size > self.settings.limits.vehicles_per_step
+        too_large = frames.size > self.settings.limits.vehicles_per_step
         if too_large.any():
-            result.drop(runs, too_large, "too_many_vehicles")
+            result.drop(frames, too_large, "too_many_vehicles")
             result.refused = dict.fromkeys(message[too_large].tolist(), "too_many_vehicles")
-            runs, message = runs.select(np.flatnonzero(~too_large)), message[~too_large]
+            frames, message = frames.select(np.flatnonzero(~too_large)), message[~too_large]
 
-        roads = runs.road.tolist()
-        vehicles = runs.vehicles.id.take(runs.first_row).tolist()
-        columns = (runs.tick.tolist(), vehicles, runs.size.tolist(), whole[message].tolist())
-        fates = self.waiting.add(runs, map(self.clocks.admit, roads, *columns), result)
+        roads = frames.road.tolist()
+        vehicles = frames.vehicles.id.take(frames.first_row).tolist()
+        columns = (frames.tick.tolist(), vehicles, frames.size.tolist(), whole[message].tolist())
+        fates = self.waiting.add(frames, map(self.clocks.admit, roads, *columns), result)
         refused = message[fates == Fate.TOO_MANY_ROADS]
         result.refused |= dict.fromkeys(refused.tolist(), "too_many_roads")
 
@@ -120,7 +120,7 @@ class Pipeline:
         if self.clocks.settled:
             self.waiting.settle(self.clocks.settled, result)
             self.clocks.settled = {}
-        steps = Runs.empty()
+        steps = Frames.empty()
         if due:
             waiting = self.waiting.accepted
             rows = sorted(
@@ -144,7 +144,7 @@ class Pipeline:
         self.stages.run(steps, result)
         self.stages.retire([clock.serial for clock in ended], result)
 
-    def _report_accepted(self, window: Runs, span: Span, epoch: Ints) -> None:
+    def _report_accepted(self, window: Frames, span: Span, epoch: Ints) -> None:
         if self._on_accepted:
             fresh = np.flatnonzero((window.tick > span.after) & (window.tick <= span.until))
             epochs = np.repeat(epoch[fresh], window.size[fresh]).astype(np.float64)

@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.assumptions import by_vehicle, filled_in, pick
-from monitor.columns.runs import Runs
+from monitor.columns.frames import Frames
 from monitor.columns.states import States, ticks
 from monitor.pipeline.alarm_rule import accelerations, sound
 from monitor.pipeline.history import MEMORY, Carried, History
@@ -46,14 +46,14 @@ class Pairing:
     def anew(cls, settings: Settings) -> Self:
         return cls(settings, Leaders(settings))
 
-    def run(self, steps: Runs) -> Paired:
+    def run(self, steps: Frames) -> Paired:
         return self.test(steps, self.follow(steps))
 
-    def follow(self, steps: Runs) -> Following:
+    def follow(self, steps: Frames) -> Following:
         """It shares nothing with `test`, and so may be a batch ahead of it."""
         return self.leaders.find(steps, filled_in(self.settings, steps))
 
-    def test(self, steps: Runs, following: Following) -> Paired:
+    def test(self, steps: Frames, following: Following) -> Paired:
         settings, by_coordinates = self.settings, steps.vehicles.by_coordinates
         history = History(self.carried, steps, following, ticks(settings.max_silence))
         history.carry(max(MEMORY, settings.alarm.window))
@@ -110,7 +110,7 @@ class Pairing:
         return kept
 
     def _pairs(
-        self, steps: Runs, following: Following, tolerance: Floats, acceleration: Floats
+        self, steps: Frames, following: Following, tolerance: Floats, acceleration: Floats
     ) -> Pairs:
         settings, vehicles = self.settings, following.vehicles
         follower, leader, gap = following.follower, following.leader, following.gap
@@ -136,7 +136,7 @@ class Pairing:
         return Pairs(
             follower,
             leader,
-            steps.run_of_row.take(follower),
+            steps.frame_of_row.take(follower),
             *inputs,
             **vars(verdict),
             early_warning=warned,

@@ -4,12 +4,12 @@ from typing import Any
 
 import msgspec
 
-from monitor.columns.runs import Runs
+from monitor.columns.frames import Frames
 from monitor.columns.states import States
-from monitor.pipeline.episodes.figures import Figures
-from monitor.pipeline.episodes.running import Identities, Running
+from monitor.pipeline.episodes.figures import EpisodeFigures
+from monitor.pipeline.episodes.open import Identities, OpenEpisodes
 from monitor.pipeline.history import Carried
-from monitor.pipeline.migrations import MIGRATIONS, RunIndex
+from monitor.pipeline.migrations import MIGRATIONS, FrameIndex
 from monitor.pipeline.online import Pipeline
 from monitor.pipeline.pairing import Pairing
 from monitor.pipeline.responses import Awaited
@@ -57,9 +57,9 @@ def dump(pipeline: Pipeline) -> bytes:
         running=(running.identities.pack(), running.figures.pack()) if running else None,
         pairs_tested=stages.pairs_tested,
         accepted_states=accepted.vehicles.pack(),
-        accepted_runs=RunIndex(accepted.size, accepted.tick, clock=accepted.clock).pack(),
+        accepted_runs=FrameIndex(accepted.size, accepted.tick, clock=accepted.clock).pack(),
         held_states=held.vehicles.pack(),
-        held_runs=RunIndex(held.size, held.tick, ticket=pipeline.waiting.tickets).pack(),
+        held_runs=FrameIndex(held.size, held.tick, ticket=pipeline.waiting.tickets).pack(),
         carried=stages.pairing.carried.pack(),
         awaited=stages.awaited.pack(),
         leaders=stages.pairing.leaders.dump(),
@@ -72,19 +72,21 @@ def load(data: bytes, settings: Settings) -> Pipeline:
     snapshot = msgspec.msgpack.decode(_migrated(data), type=_Snapshot)
     pipeline = Pipeline(settings)
     pipeline.clocks.resume(snapshot.clocks, snapshot.next_serial, snapshot.next_ticket)
-    accepted, held = map(RunIndex.unpack, (snapshot.accepted_runs, snapshot.held_runs))
+    accepted, held = map(FrameIndex.unpack, (snapshot.accepted_runs, snapshot.held_runs))
     if accepted.clock is None or held.ticket is None:
         raise ValueError("its runs lack their clocks or tickets")
     waiting = pipeline.waiting
     states = States.unpack(snapshot.accepted_states)
-    waiting.accepted = Runs(states, accepted.size, accepted.clock, accepted.tick)
-    waiting.held = Runs(States.unpack(snapshot.held_states), held.size, 0 * held.size, held.tick)
+    waiting.accepted = Frames(states, accepted.size, accepted.clock, accepted.tick)
+    waiting.held = Frames(States.unpack(snapshot.held_states), held.size, 0 * held.size, held.tick)
     waiting.tickets = held.ticket
     running = snapshot.running
     pipeline.stages = Stages(
         Pairing(settings, Leaders(settings, snapshot.leaders), Carried.unpack(snapshot.carried)),
         Awaited.unpack(snapshot.awaited),
-        Running(Identities.unpack(running[0]), Figures.unpack(running[1])) if running else None,
+        OpenEpisodes(Identities.unpack(running[0]), EpisodeFigures.unpack(running[1]))
+        if running
+        else None,
         snapshot.pairs_tested,
     )
     return pipeline

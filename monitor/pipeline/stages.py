@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from monitor.arrays import Bools
-from monitor.columns.runs import Runs
+from monitor.columns.frames import Frames
 from monitor.pipeline.episodes import joining
-from monitor.pipeline.episodes.running import Running
+from monitor.pipeline.episodes.open import OpenEpisodes
 from monitor.pipeline.history import Carried, History
 from monitor.pipeline.pairing import Paired, Pairing
 from monitor.pipeline.responses import Awaited, judge_responses
@@ -24,7 +24,7 @@ class Stages:
 
     pairing: Pairing
     awaited: Awaited = field(default_factory=Awaited.empty)
-    running: Running | None = None
+    running: OpenEpisodes | None = None
     pairs_tested: int = 0
     selection: Selection = field(default_factory=Selection)
 
@@ -40,11 +40,11 @@ class Stages:
     def carried(self) -> Carried:
         return self.pairing.carried
 
-    def run(self, steps: Runs, result: Result) -> None:
+    def run(self, steps: Frames, result: Result) -> None:
         if len(steps):
             self.record(steps, self.pairing.run(steps), result)
 
-    def record(self, steps: Runs, paired: Paired, result: Result) -> None:
+    def record(self, steps: Frames, paired: Paired, result: Result) -> None:
         """This and `keep_only` never look at `pairing`, which may be further on."""
         vehicles, history, pairs = paired.vehicles, paired.history, paired.pairs
         uncertain, untested = paired.uncertain, paired.untested
@@ -98,17 +98,17 @@ class Stages:
             row = running.identities.row
             joining.close(running, ~kept[row], self.settings, result)
             moved = replace(running.identities, row=new_row[row])
-            self.running = Running(moved, running.figures).where(kept[row])
+            self.running = OpenEpisodes(moved, running.figures).where(kept[row])
         awaited = self.awaited[kept[self.awaited.row]]
         self.awaited = replace(awaited, row=new_row[awaited.row])
 
 
-def _insertions(history: History, steps: Runs, paired: Paired) -> Insertions:
+def _insertions(history: History, steps: Frames, paired: Paired) -> Insertions:
     """Vehicles that changed lane, or appeared on a road that was already in view."""
     entered = history.changed_lane.copy()
     entered[history.first_in_track()] = True
     rows = np.flatnonzero((entered & ~history.context)[history.new_from :])
-    rows = rows[history.elapsed[steps.run_of_row[rows]] > 0]
+    rows = rows[history.elapsed[steps.frame_of_row[rows]] > 0]
     if paired.vehicles.continues is not None:
         rows = rows[~paired.vehicles.continues[rows]]
     pairs = paired.pairs

@@ -11,7 +11,7 @@ from monitor.columns.sorting import order_by, run_starts
 from monitor.columns.states import States
 from monitor.columns.table import Columns
 from monitor.roads.lane_graph import NONE, LaneGraph
-from monitor.roads.visits import Tracks, Visits
+from monitor.roads.visits import TrackOrder, Visits
 
 LOOK_AHEAD = 1000.0  # metres from the follower to the start of the last lane that is searched
 BLOCK_STATES = 1 << 18
@@ -40,7 +40,7 @@ class _Walk(Columns):
     missed: Bools  # the visit's edge could not be reached from this lane
 
 
-def connect(states: States, graph: LaneGraph, tracks: Tracks) -> States:
+def connect(states: States, graph: LaneGraph, tracks: TrackOrder) -> States:
     """The states with context copies and `continues`.
 
     The graph's first lanes are those of the states, in the order of their codes.
@@ -69,7 +69,7 @@ def connect(states: States, graph: LaneGraph, tracks: Tracks) -> States:
 
 
 class _Search:
-    def __init__(self, states: States, graph: LaneGraph, tracks: Tracks) -> None:
+    def __init__(self, states: States, graph: LaneGraph, tracks: TrackOrder) -> None:
         self._states, self._graph, self._step = states, graph, tracks.step
         self._visits = Visits.of(tracks, states.id.codes, states.lane.codes, graph.edge)
         self._length = lengths(states)

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.assumptions import pick
-from monitor.columns.runs import Runs
+from monitor.columns.frames import Frames
 from monitor.columns.states import States
 from monitor.roads.along_lane import find_leaders
 from monitor.roads.coordinates.finder import Finder
@@ -38,7 +38,7 @@ class Leaders:
         """`memory` is from `dump`."""
         self._finder = Finder(settings, Memory.unpack(memory) if memory else Memory())
 
-    def find(self, steps: Runs, vehicles: States) -> Following:
+    def find(self, steps: Frames, vehicles: States) -> Following:
         """`vehicles` are those of `steps`, with their lengths filled in."""
         by_coordinates = vehicles.by_coordinates
         if by_coordinates is None:
@@ -62,13 +62,13 @@ class Leaders:
         return self._finder.memory.pack()
 
 
-def _along_lanes(steps: Runs, vehicles: States, these: Bools | None) -> tuple[Ints, Ints, Floats]:
+def _along_lanes(steps: Frames, vehicles: States, these: Bools | None) -> tuple[Ints, Ints, Floats]:
     assert vehicles.length is not None
     ring = vehicles.ring_length
     if ring is not None:
         ring = np.repeat(np.fmax.reduceat(ring, steps.first_row), steps.size)
     rows = slice(None) if these is None else np.flatnonzero(these)
-    group = steps.run_of_row * len(vehicles.lane.names) + vehicles.lane.codes
+    group = steps.frame_of_row * len(vehicles.lane.names) + vehicles.lane.codes
     ids = vehicles.id[rows]
     follower, leader, distance = find_leaders(
         group[rows],

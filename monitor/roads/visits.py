@@ -11,7 +11,7 @@ from monitor.columns.states import States
 
 
 @dataclass(frozen=True)
-class Tracks:
+class TrackOrder:
     step: Ints  # by row: the rank of its time
     order: Ints  # rows by vehicle and time
     linked: Bools  # by place in `order`, from the second: the same vehicle, one step later
@@ -44,7 +44,7 @@ class Visits:
     unfinished: Bools  # the trace ends during the visit
 
     @classmethod
-    def of(cls, tracks: Tracks, vehicle: Ints, lane: Ints, edge: Ints) -> Self:
+    def of(cls, tracks: TrackOrder, vehicle: Ints, lane: Ints, edge: Ints) -> Self:
         order = tracks.order
         starts = run_starts(vehicle.take(order), edge.take(lane).take(order))
         sizes = run_lengths(starts, len(order))

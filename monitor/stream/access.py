@@ -13,7 +13,7 @@ from monitor.errors import BrakewatchError
 from monitor.logs import fields
 from monitor.settings import KafkaSettings, Settings
 from monitor.stream import connection, internals, topics
-from monitor.stream.exactly_once import transactional_id
+from monitor.stream.transactions import transactional_id
 
 log = logging.getLogger(__name__)
 

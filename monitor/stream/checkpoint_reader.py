@@ -17,7 +17,7 @@ from monitor.stream.internals import PATIENCE
 
 
 @dataclass
-class Remains:
+class OrphanedCheckpoint:
     """What is left of a group's work on a partition."""
 
     timestamp: int
@@ -32,7 +32,9 @@ class CheckpointReader:
     def __init__(self, kafka: KafkaSettings) -> None:
         self._kafka = kafka
         self._reader: KafkaConsumer | None = None
-        self._remains: dict[int, dict[bytes, Remains]] = {}  # by the recovery topic's partition
+        self._orphans: dict[
+            int, dict[bytes, OrphanedCheckpoint]
+        ] = {}  # by the recovery topic's partition
         self._unread: set[int] = set()  # those that had no leader
 
     def read(self, pointer: Pointer) -> bytes:
@@ -48,55 +50,59 @@ class CheckpointReader:
                     return b"".join(chunk or b"" for chunk in chunks.values())
         raise ValueError(f"it is no longer on {pointer.topic}")
 
-    def last_remains(self, partition: int) -> Remains | None:
+    def last_orphan(self, partition: int) -> OrphanedCheckpoint | None:
         """The group's latest whole checkpoint of a partition, found by reading the whole topic."""
-        if not self._remains or partition % len(self._remains) in self._unread:
+        if not self._orphans or partition % len(self._orphans) in self._unread:
             self._survey(partition)
         own = f"{key_prefix(self._kafka)}{partition}/".encode()
         whole = [
-            left
-            for remains in self._remains.values()
-            for key, left in remains.items()
-            if key.startswith(own) and _is_whole(left)
+            orphan
+            for orphans in self._orphans.values()
+            for key, orphan in orphans.items()
+            if key.startswith(own) and _is_whole(orphan)
         ]
-        return max(whole, key=lambda left: (left.timestamp, left.first_offset), default=None)
+        return max(whole, key=lambda orphan: (orphan.timestamp, orphan.first_offset), default=None)
 
     def close(self) -> None:
         """Also forgets what it has seen."""
-        self._remains = {}
+        self._orphans = {}
         if self._reader:
             with closing(self._reader):
                 self._reader = None
 
     def _survey(self, partition: int) -> None:
-        topic, self._remains, self._unread = self._kafka.recovery_topic, {}, set()
+        topic, self._orphans, self._unread = self._kafka.recovery_topic, {}, set()
         with closing(self._consumer("read_committed")) as reader:
-            found: dict[int, dict[bytes, Remains]] = {}
+            found: dict[int, dict[bytes, OrphanedCheckpoint]] = {}
             for number in self._partitions(reader, topic):
                 where = TopicPartition(topic, number)
                 if internals.leader(reader, where) is None:
                     found[number] = {}
                     self._unread.add(number)
                 else:
-                    found[number] = self._remains_in(reader, where)
-        self._remains = found
+                    found[number] = self._orphans_in(reader, where)
+        self._orphans = found
         if found and (usual := partition % len(found)) in self._unread:
             raise LeaderNotAvailableError(f"partition {usual} of {topic}")
 
-    def _remains_in(self, reader: KafkaConsumer, where: TopicPartition) -> dict[bytes, Remains]:
-        remains: dict[bytes, Remains] = {}
+    def _orphans_in(
+        self, reader: KafkaConsumer, where: TopicPartition
+    ) -> dict[bytes, OrphanedCheckpoint]:
+        orphans: dict[bytes, OrphanedCheckpoint] = {}
         prefix = key_prefix(self._kafka).encode()
         for record in self._records(reader, where, 0):
             key, _, chunk = (record.key or b"").rpartition(b"/")
             if not key.startswith(prefix):
                 continue
             if record.value is None:
-                remains.pop(key, None)
+                orphans.pop(key, None)
                 continue
-            if key not in remains:
-                remains[key] = Remains(record.timestamp, record.offset, _commit_in(record), set())
-            remains[key].chunks.add(chunk)
-        return remains
+            if key not in orphans:
+                orphans[key] = OrphanedCheckpoint(
+                    record.timestamp, record.offset, _commit_in(record), set()
+                )
+            orphans[key].chunks.add(chunk)
+        return orphans
 
     def _consumer(self, isolation: str) -> KafkaConsumer:
         return connection.consumer(
@@ -139,6 +145,6 @@ def _commit_in(record: Any) -> Commit | None:
     return commit
 
 
-def _is_whole(left: Remains) -> bool:
-    pointer = left.commit and left.commit.pointer
-    return not pointer or len(left.chunks) == pointer.chunks
+def _is_whole(orphan: OrphanedCheckpoint) -> bool:
+    pointer = orphan.commit and orphan.commit.pointer
+    return not pointer or len(orphan.chunks) == pointer.chunks

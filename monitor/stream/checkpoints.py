@@ -12,7 +12,7 @@ from kafka.errors import KafkaError
 
 from monitor.settings import KafkaSettings
 from monitor.stream import internals
-from monitor.stream.mail import Letter
+from monitor.stream.send_queue import Record
 
 _CHUNK_BYTES = 512 * 1024  # under a stock broker's message limit
 COMMIT_HEADER = "commit"
@@ -85,16 +85,16 @@ def chunked(
     return Pointer(topic, usable[partition % len(usable)], key, len(chunks)), chunks
 
 
-def letters(pointer: Pointer, chunks: list[bytes], commit: Commit) -> list[Letter]:
+def letters(pointer: Pointer, chunks: list[bytes], commit: Commit) -> list[Record]:
     headers = [(COMMIT_HEADER, msgspec.json.encode(commit))]
     return [
-        Letter(pointer.topic, key, chunk, pointer.partition, headers)
+        Record(pointer.topic, key, chunk, pointer.partition, headers)
         for key, chunk in zip(pointer.chunk_keys(), chunks, strict=True)
     ]
 
 
-def tombstones(kafka: KafkaSettings, producer: KafkaProducer, pointer: Pointer) -> list[Letter]:
+def tombstones(kafka: KafkaSettings, producer: KafkaProducer, pointer: Pointer) -> list[Record]:
     """None for a checkpoint that is out of reach: to leave it does no harm."""
     if pointer.topic != kafka.recovery_topic or internals.leader(producer, pointer.where) is None:
         return []
-    return [Letter(pointer.topic, key, None, pointer.partition) for key in pointer.chunk_keys()]
+    return [Record(pointer.topic, key, None, pointer.partition) for key in pointer.chunk_keys()]

@@ -15,16 +15,16 @@ from monitor.outputs.live.view import LiveView
 from monitor.outputs.metrics.registry import Metrics
 from monitor.settings import Settings
 from monitor.stream import access, connection, internals
-from monitor.stream.at_least_once import AtLeastOnce
+from monitor.stream.committer import AtLeastOnce
 from monitor.stream.dead_letters import DeadLetters
-from monitor.stream.exactly_once import ExactlyOnce
 from monitor.stream.feed_metrics import FeedMetrics, Standing
-from monitor.stream.keeper import Keeper
 from monitor.stream.main_loop import MainLoop
 from monitor.stream.partitions import Partitions
 from monitor.stream.probe import Probe, Survey
 from monitor.stream.reading import Reader
 from monitor.stream.reporter import Reporter
+from monitor.stream.topic_monitor import TopicMonitor
+from monitor.stream.transactions import ExactlyOnce
 
 log = logging.getLogger(__name__)
 
@@ -92,10 +92,10 @@ class Daemon:
         settings, kafka = self._settings, self._settings.kafka
         admin = connection.admin(kafka)
         access.prepare(admin, settings)
-        self._keeper = Keeper(kafka, admin)
-        self._keeper.look()
-        self._keeper.start()
-        stack.callback(self._keeper.stop)
+        self._topic_monitor = TopicMonitor(kafka, admin)
+        self._topic_monitor.look()
+        self._topic_monitor.start()
+        stack.callback(self._topic_monitor.stop)
         self._probe = Probe(kafka)
         self._probe.start()
         stack.callback(self._probe.stop)
@@ -161,15 +161,15 @@ class Daemon:
     def _chores(self, partitions: Partitions) -> None:
         assert self._probe
         self._probe.partitions = list(partitions.owned)
-        survey, made_anew = self._survey(), self._keeper.made_anew
-        sightings = survey.sightings if survey else {}
+        survey, made_anew = self._survey(), self._topic_monitor.made_anew
+        samples = survey.samples if survey else {}
         if partitions.in_group:
             for partition in partitions.working:
-                if sighting := sightings.get(partition.where.partition):
-                    self._reader.flush_idle_roads(partition, sighting)
+                if sample := samples.get(partition.where.partition):
+                    self._reader.flush_idle_roads(partition, sample)
             partitions.send(partitions.working)
         self._dead_letters.send()
-        self._take_stock(partitions, sightings)
+        self._take_stock(partitions, samples)
         if made_anew != self._topics_made_anew:
             partitions.start_over_on_new_topics()
             self._topics_made_anew = made_anew
@@ -180,8 +180,8 @@ class Daemon:
         split = frozenset(road for road, count in Counter(busy).items() if count > 1)
         for road in split - self._feed.standing.split_roads:
             log.error("road is on two partitions, so its pairs are wrong", extra=fields(road=road))
-        stalls, problems = partitions.stalls(seen), self._keeper.problems
-        troubles = [f"topic {name} is missing" for name in self._keeper.sorely_missed]
+        stalls, problems = partitions.stalls(seen), self._topic_monitor.problems
+        troubles = [f"topic {name} is missing" for name in self._topic_monitor.missing_topics]
         troubles += [f"partition {number}: {why}" for number, (_, why) in sorted(stalls.items())]
         self._trouble = troubles[0] if troubles else ""
         self._feed.standing = Standing(

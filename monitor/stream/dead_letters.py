@@ -12,7 +12,7 @@ from monitor.messages.schemas import DeadLetter
 from monitor.settings import KafkaSettings
 from monitor.stream import connection
 from monitor.stream.internals import PATIENCE
-from monitor.stream.mail import Letter, Mail, ordered_producer
+from monitor.stream.send_queue import Record, SendQueue, ordered_producer
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +20,7 @@ _QUOTED_BYTES = 256 * 1024
 _COMMIT_PATIENCE = 0.5  # seconds that a commit waits for a dead letter
 
 
-def dead_letter(topic: str, record: Any, rejection: Rejection, max_request_bytes: int) -> Letter:
+def dead_letter(topic: str, record: Any, rejection: Rejection, max_request_bytes: int) -> Record:
     value = record.value or b""
     quoted = value[: min(_QUOTED_BYTES, max_request_bytes // 2)]
     letter = DeadLetter(
@@ -36,7 +36,7 @@ def dead_letter(topic: str, record: Any, rejection: Rejection, max_request_bytes
         value_base64=base64.b64encode(quoted).decode(),
     )
     key = f"{record.topic}/{record.partition}".encode()
-    return Letter(topic, key, letter.model_dump_json().encode())
+    return Record(topic, key, letter.model_dump_json().encode())
 
 
 class DeadLetters:
@@ -44,13 +44,13 @@ class DeadLetters:
 
     def __init__(self, kafka: KafkaSettings, count_lost: Callable[[int], None]) -> None:
         self._producer = ordered_producer(kafka, [kafka.dead_letters])
-        self._mail, self._count_lost = Mail(on_refused=self._lost), count_lost
+        self._mail, self._count_lost = SendQueue(on_refused=self._lost), count_lost
         self._last_loss = -float("inf")
 
     def troubled_within(self, seconds: float) -> bool:
         return time.monotonic() - self._last_loss < seconds or self._mail.stuck_for > PATIENCE
 
-    def send(self, letters: Iterable[Letter] = ()) -> None:
+    def send(self, letters: Iterable[Record] = ()) -> None:
         for letter in letters:
             if self._mail.full:
                 self._mail.settle(self._producer, PATIENCE)

@@ -78,19 +78,19 @@ class FeedMetrics(Collector):
             yield GaugeMetricFamily(f"brakewatch_{name}", text, value)
 
         seen = {
-            n: s for n, s in (survey.sightings if survey else {}).items() if n in standing.offsets
+            n: s for n, s in (survey.samples if survey else {}).items() if n in standing.offsets
         }
         yield _gauge(
             "consumer_lag_messages",
             "Messages not yet read.",
             ["partition"],
-            {(n,): max(sighting.end - standing.offsets[n], 0) for n, sighting in seen.items()},
+            {(n,): max(sample.end - standing.offsets[n], 0) for n, sample in seen.items()},
         )
         yield _gauge(
             "open_transaction_messages",
             "Messages that cannot be read until a producer ends its transaction.",
             ["partition"],
-            {(n,): max(sighting.end - sighting.readable_end, 0) for n, sighting in seen.items()},
+            {(n,): max(sample.end - sample.readable_end, 0) for n, sample in seen.items()},
         )
         yield _gauge(
             "stalled_partition",

@@ -12,8 +12,8 @@ from monitor.pipeline.online import Pipeline
 from monitor.settings import KafkaSettings
 from monitor.stream import checkpoints
 from monitor.stream.checkpoints import Commit, Pointer
-from monitor.stream.mail import Letter, Mail
-from monitor.stream.probe import Sighting
+from monitor.stream.probe import EndOffsetSample
+from monitor.stream.send_queue import Record, SendQueue
 
 
 @dataclass
@@ -43,14 +43,16 @@ class Partition:
     attempt: Attempt | None = None
     uncommitted: list[Pointer] = field(default_factory=list)
     superseded: deque[str] = field(default_factory=lambda: deque(maxlen=200))  # pointers' keys
-    episodes: Mail = field(default_factory=Mail)
-    dead_letters: Mail = field(default_factory=Mail)
+    episodes: SendQueue = field(default_factory=SendQueue)
+    dead_letters: SendQueue = field(default_factory=SendQueue)
     trouble: str = ""  # why its last commit failed
     failures: int = 0  # transactions in a row that did not deliver its messages
     retry_at: float = 0.0
     taken_over: float = field(default_factory=time.monotonic)
-    in_touch_since: float = 0.0  # as in Sighting
-    awaited: Sighting | None = None  # once `offset` passes its end, there was no backlog then
+    in_touch_since: float = 0.0  # as in EndOffsetSample
+    awaited: EndOffsetSample | None = (
+        None  # once `offset` passes its end, there was no backlog then
+    )
 
     def __post_init__(self) -> None:
         self.first_offset = self.offset  # where this process took it over
@@ -80,7 +82,7 @@ class Partition:
         self.changed = False
         return self.attempt
 
-    def tombstones(self, kafka: KafkaSettings, producer: KafkaProducer) -> list[Letter]:
+    def tombstones(self, kafka: KafkaSettings, producer: KafkaProducer) -> list[Record]:
         """For the checkpoints that the present attempt supersedes."""
         superseded = filter(None, (self.committed, *self.uncommitted[:-1]))
         return [t for old in superseded for t in checkpoints.tombstones(kafka, producer, old)]

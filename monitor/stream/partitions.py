@@ -12,12 +12,12 @@ from kafka.errors import AuthorizationError, KafkaError
 from monitor.logs import fields
 from monitor.settings import Settings
 from monitor.stream import internals
-from monitor.stream.at_least_once import AtLeastOnce
-from monitor.stream.exactly_once import ExactlyOnce
+from monitor.stream.committer import AtLeastOnce
 from monitor.stream.feed_metrics import FeedMetrics
 from monitor.stream.partition import Partition
 from monitor.stream.reporter import Reporter
 from monitor.stream.resuming import Resumer
+from monitor.stream.transactions import ExactlyOnce
 
 log = logging.getLogger(__name__)
 

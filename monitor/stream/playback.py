@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.columns.assumptions import filled_in
-from monitor.columns.runs import Runs
+from monitor.columns.frames import Frames
 from monitor.columns.sorting import order_by, run_starts
 from monitor.columns.states import TICKS_PER_SECOND, States
 from monitor.messages.encoder import Encoding
@@ -37,12 +37,12 @@ def play(
     return publisher
 
 
-def _instants(steps: Runs) -> Iterator[Runs]:
+def _instants(steps: Frames) -> Iterator[Frames]:
     order = order_by(steps.tick)
     return map(steps.select, np.split(order, run_starts(steps.tick[order])[1:]))
 
 
-def _with_overrides(steps: Runs, settings: Settings) -> States:
+def _with_overrides(steps: Frames, settings: Settings) -> States:
     """What the user set for every vehicle travels with the states. Defaults are left to `watch`."""
     roads, vehicles = (settings, *settings.roads.values()), steps.vehicles
     if any(road.max_decel or road.decel_scale != 1 for road in roads):

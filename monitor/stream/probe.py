@@ -23,7 +23,7 @@ _ANY_BROKER = None
 
 
 @dataclass(frozen=True)
-class Sighting:
+class EndOffsetSample:
     """Of one partition. Times are on the monotonic clock."""
 
     asked: float
@@ -36,11 +36,11 @@ class Sighting:
 class Survey:
     """Of the partitions whose brokers answer."""
 
-    sightings: dict[int, Sighting]
+    samples: dict[int, EndOffsetSample]
 
     @property
     def ends(self) -> dict[int, int]:
-        return {number: sighting.end for number, sighting in self.sightings.items()}
+        return {number: sample.end for number, sample in self.samples.items()}
 
 
 class Probe(threading.Thread):
@@ -49,7 +49,7 @@ class Probe(threading.Thread):
         self._topic, self._client = kafka.topic, connection.admin(kafka)
         self._stopping = threading.Event()
         self._open: set[int | None] = set()  # one question to a broker at a time
-        self._sightings: dict[int, Sighting] = {}
+        self._samples: dict[int, EndOffsetSample] = {}
         self._last_answer = -float("inf")
         self.partitions: list[int] = []  # the owner replaces this list; it never changes it
 
@@ -59,7 +59,7 @@ class Probe(threading.Thread):
         oldest = time.monotonic() - _RECENT
         if self._last_answer < oldest:
             return None
-        return Survey({n: s for n, s in self._sightings.copy().items() if s.asked > oldest})
+        return Survey({n: s for n, s in self._samples.copy().items() if s.asked > oldest})
 
     def run(self) -> None:
         with closing(self._client):
@@ -96,7 +96,7 @@ class Probe(threading.Thread):
 
     def _note(self, number: int, asked: float, end: int, readable_end: int) -> None:
         # A round that was missed or slow may have bridged a restart.
-        last = self._sightings.get(number)
+        last = self._samples.get(number)
         unbroken = last and time.monotonic() - last.asked < 3 * _INTERVAL
         since = last.since if last and unbroken else asked
-        self._sightings[number] = Sighting(asked, end, readable_end, since)
+        self._samples[number] = EndOffsetSample(asked, end, readable_end, since)

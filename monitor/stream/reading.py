@@ -12,7 +12,7 @@ from monitor.stream import internals
 from monitor.stream.feed_metrics import FeedMetrics
 from monitor.stream.partition import Partition
 from monitor.stream.partitions import Partitions
-from monitor.stream.probe import Sighting
+from monitor.stream.probe import EndOffsetSample
 from monitor.stream.reporter import Reporter
 
 _FORGET_ROAD_AFTER = 24 * 3600.0
@@ -48,14 +48,14 @@ class Reader:
         for start in range(0, len(records), size):
             self._process(partition, records[start : start + size], values[start : start + size])
 
-    def flush_idle_roads(self, partition: Partition, sighting: Sighting) -> None:
+    def flush_idle_roads(self, partition: Partition, sample: EndOffsetSample) -> None:
         """A road is idle only if everything that the broker had at the time has been read."""
         pipeline = partition.pipeline
-        if sighting.since != partition.in_touch_since:
+        if sample.since != partition.in_touch_since:
             # Producers were cut off too, so their silence says nothing about the roads.
-            partition.in_touch_since, partition.awaited = sighting.since, None
+            partition.in_touch_since, partition.awaited = sample.since, None
             pipeline.heard.clear()
-        awaited = partition.awaited = partition.awaited or sighting
+        awaited = partition.awaited = partition.awaited or sample
         if partition.offset < awaited.end:
             self._pass_markers(partition)
             if partition.offset < awaited.end:

@@ -11,8 +11,8 @@ from monitor.outputs.metrics.registry import LIMIT_REASONS, Metrics
 from monitor.pipeline.results import Result
 from monitor.settings import KafkaSettings
 from monitor.stream.dead_letters import dead_letter
-from monitor.stream.mail import Letter
 from monitor.stream.partition import Partition
+from monitor.stream.send_queue import Record
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ class Reporter:
     def result(self, partition: Partition, result: Result) -> None:
         for episode in result.episodes:
             value = episode.as_json()
-            partition.episodes.add(Letter(self._kafka.episodes_topic, episode.road.encode(), value))
+            partition.episodes.add(Record(self._kafka.episodes_topic, episode.road.encode(), value))
         self._metrics.observe(result)
         self._live.observe(result)
         for (road, reason), count in result.dropped.items():

@@ -51,7 +51,7 @@ class Resumer:
             if held.wrote(commit.pointer) and (commit.pointer or commit.offset <= held.offset):
                 return held
         self._require_leader(where)
-        forgotten = not commit and not held and self._reader.last_remains(where.partition)
+        forgotten = not commit and not held and self._reader.last_orphan(where.partition)
         if forgotten:
             commit = forgotten.commit
         if any(
@@ -138,8 +138,8 @@ class Resumer:
         counts = [partition.first_partitions for partition in owned.values()]
         if 0 not in owned:
             first = self._last_commit(TopicPartition(where.topic, 0))
-            if not first and (remains := self._reader.last_remains(0)):
-                first = remains.commit
+            if not first and (orphan := self._reader.last_orphan(0)):
+                first = orphan.commit
             counts.append(first.pointer.first_partitions if first and first.pointer else 0)
         return any(0 < count <= where.partition for count in counts)
 

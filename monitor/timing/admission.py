@@ -8,7 +8,7 @@ from enum import IntEnum
 
 from monitor.columns.states import TICKS_PER_SECOND, ticks
 from monitor.settings import Settings
-from monitor.timing.clock import Challenge, Clock, HeldRun, Side
+from monitor.timing.clock import Challenge, Clock, HeldFrame, Side
 
 # Seconds of event time that a challenge must run to take over a road whose own has stopped,
 _TAKEOVER_SECONDS = 4
@@ -68,13 +68,13 @@ class Clocks:
             clock.piecemeal = True
         ticket = self.next_ticket
         self.next_ticket += 1
-        self._challenged(clock, HeldRun(ticket, tick, vehicle, size, whole))
+        self._challenged(clock, HeldFrame(ticket, tick, vehicle, size, whole))
         return Fate.HELD, ticket
 
     def fall_idle(self, road: str) -> Clock:
         """Nothing more is coming for now: decides any challenge, and closes what there is."""
         while challenge := (clock := self.by_road[road]).challenge:
-            unanswered = challenge.runs[challenge.unanswered_from :]
+            unanswered = challenge.frames[challenge.unanswered_from :]
             if unanswered and unanswered[0].tick > clock.newest:
                 credible = challenge.unanswered.several or not challenge.defenders.states
             else:
@@ -86,7 +86,7 @@ class Clocks:
             if credible:
                 self._replace(clock, challenge, challenge.unanswered_from)
             else:
-                self._dismiss(clock, challenge.runs)
+                self._dismiss(clock, challenge.frames)
         clock.watermark, clock.idle = max(clock.watermark, clock.newest), True
         return clock
 
@@ -113,22 +113,22 @@ class Clocks:
     ) -> None:
         challenge.defenders.add(tick, vehicle, size)
         if challenge.unanswered.states:
-            challenge.unanswered_from, challenge.unanswered = len(challenge.runs), Side()
+            challenge.unanswered_from, challenge.unanswered = len(challenge.frames), Side()
         if challenge.nearest_ahead <= tick + clock.lateness:
             # They only overtook the first states after a silence.
-            caught_up = [run for run in challenge.runs if 0 <= run.tick - tick <= clock.reach]
-            self._dismiss(clock, list(set(challenge.runs) - set(caught_up)))
+            caught_up = [run for run in challenge.frames if 0 <= run.tick - tick <= clock.reach]
+            self._dismiss(clock, list(set(challenge.frames) - set(caught_up)))
             self._readmit(clock.road, caught_up)
         elif len(challenge.defenders.seconds) >= _CONTEST_SECONDS:
             if challenge.has_majority():
                 clock.outrun_before = True
                 self._replace(clock, challenge, 0)
             else:
-                self._dismiss(clock, challenge.runs)
+                self._dismiss(clock, challenge.frames)
 
-    def _challenged(self, clock: Clock, run: HeldRun) -> None:
+    def _challenged(self, clock: Clock, run: HeldFrame) -> None:
         challenge = clock.challenge = clock.challenge or Challenge()
-        challenge.runs.append(run)
+        challenge.frames.append(run)
         challenge.challengers.add(run.tick, run.vehicle, run.size)
         challenge.unanswered.add(run.tick, run.vehicle, run.size)
         if run.tick > clock.newest:
@@ -140,29 +140,31 @@ class Clocks:
         )
         if seconds >= (_TAKEOVER_SECONDS if substantial else _THIN_TAKEOVER_SECONDS):
             self._replace(clock, challenge, challenge.unanswered_from)
-        elif len(challenge.runs) > _MAX_HELD_RUNS:
+        elif len(challenge.frames) > _MAX_HELD_RUNS:
             if challenge.unanswered_from:
-                self._dismiss(clock, challenge.runs)
+                self._dismiss(clock, challenge.frames)
             else:
                 self._replace(clock, challenge, 0)
 
     def _replace(self, clock: Clock, challenge: Challenge, start: int) -> None:
         """Starts a new clock at `challenge.runs[start]`; earlier runs near it join it."""
-        first, earlier = challenge.runs[start], challenge.runs[:start]
+        first, earlier = challenge.frames[start], challenge.frames[:start]
         self._dismiss(clock, [r for r in earlier if abs(r.tick - first.tick) > clock.lateness])
         self.replaced.append(clock)
         epoch = clock.epoch + (first.tick <= clock.newest)
         self._start(
             clock.road, first.tick, first.vehicle, epoch
         ).outrun_before = clock.outrun_before
-        self._readmit(clock.road, [run for run in challenge.runs if run.ticket not in self.settled])
+        self._readmit(
+            clock.road, [run for run in challenge.frames if run.ticket not in self.settled]
+        )
 
-    def _readmit(self, road: str, runs: list[HeldRun]) -> None:
-        for run in runs:
+    def _readmit(self, road: str, frames: list[HeldFrame]) -> None:
+        for run in frames:
             self.settled[run.ticket] = self.admit(road, *run[1:])
 
-    def _dismiss(self, clock: Clock, runs: list[HeldRun]) -> None:
+    def _dismiss(self, clock: Clock, frames: list[HeldFrame]) -> None:
         clock.challenge = None
-        for run in runs:
+        for run in frames:
             fate = Fate.LATE if run.tick <= clock.watermark else Fate.CLOCK_AHEAD
             self.settled[run.ticket] = fate, 0

@@ -14,7 +14,7 @@ NEVER, FOREVER = -(2**61), 2**61
 _FAR_AHEAD = "\0"
 
 
-class HeldRun(NamedTuple):
+class HeldFrame(NamedTuple):
     """A frame, or one vehicle's state, whose fate is open."""
 
     ticket: int
@@ -53,7 +53,7 @@ class Challenge:
     The challengers sent them; the defenders have kept to the clock meanwhile.
     """
 
-    runs: list[HeldRun] = field(default_factory=list)
+    frames: list[HeldFrame] = field(default_factory=list)
     challengers: Side = field(default_factory=Side)
     defenders: Side = field(default_factory=Side)
     # The runs since a defender was last heard.

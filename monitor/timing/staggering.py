@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from monitor.arrays import Bools, Ints
-from monitor.columns.runs import Runs, clock_ranks, unbroken_time
+from monitor.columns.frames import Frames, clock_ranks, unbroken_time
 from monitor.columns.sorting import order_by, run_starts
 from monitor.columns.states import off_track, ticks
 from monitor.settings import Settings
@@ -23,7 +23,7 @@ def margins(settings: Settings) -> tuple[int, int]:
     return 2 * hole, hole
 
 
-def all_in_step(window: Runs) -> bool:
+def all_in_step(window: Frames) -> bool:
     """True only if no vehicle passes over an instant: far quicker to tell than to sort reports.
 
     Every unbroken stretch of a track has one start, so then there are as many as vehicles.
@@ -33,7 +33,7 @@ def all_in_step(window: Runs) -> bool:
     if len(window) * width > 32 * len(ids) or window.vehicles.context is not None:
         return False
     seen = np.zeros((len(window), width), bool)
-    seen.reshape(-1)[window.run_of_row * width + ids.codes] = True
+    seen.reshape(-1)[window.frame_of_row * width + ids.codes] = True
     first = run_starts(clocks)
     starts = seen.copy()
     starts[1:] &= ~seen[:-1]
@@ -51,7 +51,7 @@ class Reports:
     same_vehicle: Bools  # as the next entry
 
     @classmethod
-    def of(cls, window: Runs) -> "Reports":
+    def of(cls, window: Frames) -> "Reports":
         vehicles = window.vehicles
         key = vehicles.id.codes.astype(np.int64)
         if vehicles.context is not None:  # each lane's copy of a vehicle is a track of its own
@@ -63,7 +63,7 @@ class Reports:
             key += np.repeat(clocks * (key.max() + 1), window.size)
         row = order_by(key)
         key = key.take(row)
-        return cls(row, window.run_of_row.take(row), key[1:] == key[:-1])
+        return cls(row, window.frame_of_row.take(row), key[1:] == key[:-1])
 
     @property
     def repeats(self) -> Bools:
@@ -76,7 +76,7 @@ class Staggering:
     """Says, for any time, whether a road's vehicles were reporting on clocks of their own."""
 
     def __init__(
-        self, window: Runs, reports: Reports, settings: Settings, forced: Bools, automatic: Bools
+        self, window: Frames, reports: Reports, settings: Settings, forced: Bools, automatic: Bools
     ) -> None:
         self._lookback, self._hole = margins(settings)
         self._tick, self._reports = window.tick, reports
@@ -99,10 +99,10 @@ class Staggering:
         )
         self.possible = bool((forced | strays | (skipping > SKIPPING_SHARE * intervals)).any())
 
-    def _too_close(self, passed_over: Bools) -> Bools:
+    def _too_close(self, skipped: Bools) -> Bools:
         """Of the instants that nobody follows up at the next, those where the next comes sooner
         than any vehicle reports again, just before or just after. Mere dropouts seldom do that."""
-        these, instant = np.flatnonzero(passed_over), self._reports.instant
+        these, instant = np.flatnonzero(skipped), self._reports.instant
         since, until = (
             np.searchsorted(self._axis, self._axis[these] + reach, "right")
             for reach in (-self._hole, self._hole)
@@ -112,7 +112,7 @@ class Staggering:
             self._shortest(instant[:-1], since, these + 1),
             self._shortest(instant[1:], these + 1, until),
         )
-        close = np.zeros(len(passed_over), bool)
+        close = np.zeros(len(skipped), bool)
         close[these] = 5 * (self._axis[these + 1] - self._axis[these]) < 4 * shortest
         return close
 

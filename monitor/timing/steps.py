@@ -7,8 +7,8 @@ import numpy as np
 from monitor.arrays import Bools, Ints
 from monitor.columns.assumptions import by_road
 from monitor.columns.counts import Counts
+from monitor.columns.frames import Frames
 from monitor.columns.labels import Labels
-from monitor.columns.runs import Runs
 from monitor.columns.sorting import order_by, ranges
 from monitor.columns.states import TICKS_PER_SECOND, to_ticks
 from monitor.settings import Settings
@@ -27,7 +27,7 @@ class Span:
     whole_frames: Bools  # these are steps as they stand, and need no margins
 
 
-def build_steps(window: Runs, span: Span, settings: Settings, counts: Counts) -> Runs:
+def build_steps(window: Frames, span: Span, settings: Settings, counts: Counts) -> Frames:
     """The steps in `span`, from an ordered window. Counts the span's states in `counts`."""
     if not len(window):
         return window
@@ -70,10 +70,10 @@ def build_steps(window: Runs, span: Span, settings: Settings, counts: Counts) ->
     counts.note(built, too_large.astype(np.int64), "oversized_steps")
     built = built.select(np.flatnonzero(~too_large))
     counts.note(built, np.ones(len(built), np.int64), "interpolated_steps")
-    return Runs.concat([as_they_stand, built]).ordered()
+    return Frames.concat([as_they_stand, built]).ordered()
 
 
-def _without_repeats(window: Runs, reports: Reports, fresh: Bools, counts: Counts) -> Runs:
+def _without_repeats(window: Frames, reports: Reports, fresh: Bools, counts: Counts) -> Frames:
     """Of states with one key, keeps the least by value, so that their order cannot matter."""
     repeat = np.append(False, reports.repeats)
     places = np.flatnonzero(repeat | np.roll(repeat, -1))
@@ -92,7 +92,7 @@ def _without_repeats(window: Runs, reports: Reports, fresh: Bools, counts: Count
     kept = order[np.flatnonzero(~repeat)[group]]
     differs = np.logical_or.reduce([column[order] != column[kept] for column in values])
     rows = rows[order]
-    counted = repeat & fresh[window.run_of_row[rows]]
+    counted = repeat & fresh[window.frame_of_row[rows]]
     if window.vehicles.context is not None:
         counted &= ~window.vehicles.context[rows]
     for reason, these in (("duplicate", counted & ~differs), ("conflicting", counted & differs)):
@@ -103,8 +103,8 @@ def _without_repeats(window: Runs, reports: Reports, fresh: Bools, counts: Count
 
 
 def _interpolated(
-    window: Runs, reports: Reports, staggering: Staggering, span: Span, grid: Ints
-) -> Runs:
+    window: Frames, reports: Reports, staggering: Staggering, span: Span, grid: Ints
+) -> Frames:
     """Each vehicle at every multiple of its road's step between two of its states."""
     entry = np.arange(len(reports.row))
     following = entry + np.append(staggering.linked, False)
@@ -128,4 +128,4 @@ def _interpolated(
     far_from_both = 2 * np.minimum(tick - start[entry], end[entry] - tick) > step[entry]
     vehicles = between_lanes(vehicles, window.vehicles, before, after, far_from_both)
     vehicles = replace(vehicles, time=tick / TICKS_PER_SECOND)
-    return Runs(vehicles, np.ones(len(tick), np.int64), clock, tick).ordered()
+    return Frames(vehicles, np.ones(len(tick), np.int64), clock, tick).ordered()

@@ -8,8 +8,8 @@ import numpy as np
 
 from monitor.arrays import Ints
 from monitor.columns.counts import Counts
+from monitor.columns.frames import Frames
 from monitor.columns.labels import Labels
-from monitor.columns.runs import Runs
 from monitor.columns.sorting import order_by, ranges, run_lengths, run_starts, stable_order
 from monitor.columns.states import States, to_ticks
 from monitor.settings import Settings
@@ -22,7 +22,7 @@ _Counts = TypeVar("_Counts", bound=Counts)
 
 def batches(
     parts: Iterable[States], settings: Settings, batch_states: int, counts: Callable[[], _Counts]
-) -> Iterator[tuple[Runs | None, _Counts]]:
+) -> Iterator[tuple[Frames | None, _Counts]]:
     """None marks the end of an epoch. `parts` follow each other in epoch and time."""
     for _, of_epoch in groupby(_epochs(parts), lambda found: found[0]):
         windows = _Windows(settings, batch_states)
@@ -54,13 +54,13 @@ class _Windows:
         self._done: int | None = None
         self._needed = States.empty()  # by the windows to come
 
-    def over(self, parts: Iterator[States]) -> Iterator[tuple[Runs, Span]]:
+    def over(self, parts: Iterator[States]) -> Iterator[tuple[Frames, Span]]:
         part = next(parts, None)
         while part is not None:
             states, part = States.concat([self._needed, part]), next(parts, None)
             yield from self._within(states, is_last=part is None)
 
-    def _within(self, states: States, *, is_last: bool) -> Iterator[tuple[Runs, Span]]:
+    def _within(self, states: States, *, is_last: bool) -> Iterator[tuple[Frames, Span]]:
         # Sorting runs instead of rows is nearly free for a trace that is in order already.
         first = run_starts(states.road.codes, states.time)
         size = run_lengths(first, len(states)).astype(np.int32)
@@ -84,7 +84,7 @@ class _Windows:
             until = min(int(tick[min(stop, len(tick) - 1)]), end)
             part = slice(low, runs_through(until + self._after))
             clock = clock_of_road[states.road.codes[first[part]]]
-            window = Runs.gathered(states, first[part], size[part], clock, tick[part])
+            window = Frames.gathered(states, first[part], size[part], clock, tick[part])
             count = len(window)
             yield window, Span(np.full(count, done), np.full(count, until), np.zeros(count, bool))
             done = until

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.arrays import Bools
-from monitor.columns.mending import mended, obstacles
+from monitor.columns.sanitising import obstacles, sanitised
 from monitor.columns.states import States
 from monitor.columns.validation import screen
-from monitor.traces.claims import Named, Sampler
-from monitor.traces.gathering import Gathering
+from monitor.traces.spilling_buffer import SpillingBuffer
+from monitor.traces.stated_leaders import Named, Sampler
 from monitor.traces.tables.rows import NOT_A_NUMBER, Exclusion, Rows
 from monitor.traces.trace import Ledger, Trace
 
@@ -17,10 +17,10 @@ from monitor.traces.trace import Ledger, Trace
 class Collector:
     """`add` each batch of one file, then take its `trace`. Keeps the ledger exact."""
 
-    def __init__(self, name: str, expected_rows: int = 0, *, may_shelve: bool = False) -> None:
+    def __init__(self, name: str, expected_rows: int = 0, *, may_spill: bool = False) -> None:
         self.name = name
         self.ledger = Ledger()
-        self._states = Gathering(expected_rows, may_shelve=may_shelve)
+        self._states = SpillingBuffer(expected_rows, may_spill=may_spill)
         self._sampler = Sampler()
 
     def add(
@@ -31,7 +31,7 @@ class Collector:
         A rejected row whose place is sound stays in the trace as an obstacle: a leader only.
         """
         first = self.ledger.rows
-        given, states = states, mended(states)
+        given, states = states, sanitised(states)
         rows = rows or Rows(len(states), lambda row: f"record {first + row + 1}")
         exclusions = list(rows.exclusions)
         for column, cells in rows.unreadable.items():
@@ -51,8 +51,8 @@ class Collector:
                 if not exclusion.rejected:
                     dropped &= ~exclusion.rows
             states, kept = with_obstacles(states, kept, dropped)
-        # Of a shelved trace, only the first part is checked against what the file says.
-        if named and not (self._states.shelf and self._sampler.claims):
+        # Of a spilled trace, only the first part is checked against what the file says.
+        if named and not (self._states.spill_file and self._sampler.stated_leaders):
             present = None if kept is None else np.flatnonzero(kept)
             self._sampler.add(named, given.time, present, self._states.count)
         self._states.append(states)
@@ -63,8 +63,8 @@ class Collector:
             self._states.finish(),
             self.ledger,
             {self.name: format_name},
-            claims=self._sampler.claims,
-            shelf=self._states.shelf,
+            stated_leaders=self._sampler.stated_leaders,
+            spill_file=self._states.spill_file,
         )
 
     def _exclude(self, rows: Rows, exclusions: list[Exclusion]) -> Bools | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.pipeline.results import Result
 from monitor.pipeline.selection import Selection
-from monitor.traces.claims import Claims
+from monitor.traces.stated_leaders import StatedLeaders
 
 MOST_OTHER_LEADERS = 0.02
 MOST_OTHER_GAPS = 0.05
@@ -15,14 +15,25 @@ _IN_SIGHT = 100.0  # metres within which coordinates must give the leader
 
 
 class CrossCheck:
-    def __init__(self, claims: Claims, selection: Selection) -> None:
-        assert claims.road is not None
-        assert claims.id is not None
-        keys = zip(claims.road.tolist(), claims.id.tolist(), claims.tick.tolist(), strict=True)
-        said = zip(
-            claims.leader.tolist(), claims.gap.tolist(), claims.headway.tolist(), strict=True
+    def __init__(self, stated_leaders: StatedLeaders, selection: Selection) -> None:
+        assert stated_leaders.road is not None
+        assert stated_leaders.id is not None
+        keys = zip(
+            stated_leaders.road.tolist(),
+            stated_leaders.id.tolist(),
+            stated_leaders.tick.tolist(),
+            strict=True,
         )
-        self._claims, self._ticks = dict(zip(keys, said, strict=True)), np.unique(claims.tick)
+        said = zip(
+            stated_leaders.leader.tolist(),
+            stated_leaders.gap.tolist(),
+            stated_leaders.headway.tolist(),
+            strict=True,
+        )
+        self._stated_leaders, self._ticks = (
+            dict(zip(keys, said, strict=True)),
+            np.unique(stated_leaders.tick),
+        )
         self._selection = selection
         self._counts: Counter[str] = Counter()
         self._first: dict[str, str] = {}
@@ -52,8 +63,8 @@ class CrossCheck:
             np.zeros(len(rows), bool) if located is None else located[rows],
         )
         for road, name, tick, *ours in zip(*(column.tolist() for column in columns), strict=True):
-            if claim := self._claims.get((road, name, tick)):
-                self._compare(f"vehicle {name} at {tick / 1e6:.15g} s", *claim, *ours)
+            if stated := self._stated_leaders.get((road, name, tick)):
+                self._compare(f"vehicle {name} at {tick / 1e6:.15g} s", *stated, *ours)
 
     def _compare(
         self,

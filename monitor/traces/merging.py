@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from monitor.columns.labels import Labels
 from monitor.traces import plausibility
-from monitor.traces.claims import Claims
-from monitor.traces.gathering import Gathering
+from monitor.traces.spilling_buffer import SpillingBuffer
+from monitor.traces.stated_leaders import StatedLeaders
 from monitor.traces.trace import Ledger, Trace
 
 
@@ -26,8 +26,8 @@ def kept_apart(trace: Trace, stem: str) -> Trace:
 class Merged:
     """What is said of only some files names them."""
 
-    def __init__(self, *, several: bool, may_shelve: bool = False) -> None:
-        self._states = Gathering(may_shelve=may_shelve) if several else None
+    def __init__(self, *, several: bool, may_spill: bool = False) -> None:
+        self._states = SpillingBuffer(may_spill=may_spill) if several else None
         self._trace: Trace | None = None
         self._ledger = Ledger()
         self._assumed: dict[str, list[str]] = {}
@@ -35,14 +35,16 @@ class Merged:
         self._files = self._lone_vehicles = 0
 
     def add(self, trace: Trace, name: str) -> None:
-        if trace.claims is not None:
-            trace.claims = trace.claims.resolved(trace.states) if len(trace.claims) else None
+        if trace.stated_leaders is not None:
+            trace.stated_leaders = (
+                trace.stated_leaders.resolved(trace.states) if len(trace.stated_leaders) else None
+            )
         if self._states is None:
             self._trace = trace
             return
         if trace.file_lanes is not None or self._file_lanes:
             before = Labels.constant("", 0 if self._file_lanes else self._states.count)
-            count = trace.shelf.count if trace.shelf else len(trace.states)
+            count = trace.spill_file.count if trace.spill_file else len(trace.states)
             self._file_lanes += [before, trace.file_lanes or Labels.constant("", count)]
         for states in trace.parts():
             self._states.append(states)
@@ -63,16 +65,18 @@ class Merged:
         whole.lane_chains |= trace.lane_chains
         whole.references |= trace.references
         whole.untrusted_roads = [*dict.fromkeys([*whole.untrusted_roads, *trace.untrusted_roads])]
-        if trace.claims:
-            whole.claims = (
-                Claims.concat([whole.claims, trace.claims]) if whole.claims else trace.claims
+        if trace.stated_leaders:
+            whole.stated_leaders = (
+                StatedLeaders.concat([whole.stated_leaders, trace.stated_leaders])
+                if whole.stated_leaders
+                else trace.stated_leaders
             )
 
     def finish(self) -> Trace:
         trace = self._trace
         assert trace is not None
         if self._states is not None:
-            trace.states, trace.shelf = self._states.finish(), self._states.shelf
+            trace.states, trace.spill_file = self._states.finish(), self._states.spill_file
             trace.file_lanes = Labels.concat(self._file_lanes) if self._file_lanes else None
             self._ledger.assumptions = [
                 sentence if len(names) == self._files else f"{', '.join(names)}: {sentence}"
@@ -83,7 +87,7 @@ class Merged:
                     "Each file or sheet holds one vehicle and is a road of its own. If they drove "
                     "together, add --join."
                 )
-        if trace.shelf:
+        if trace.spill_file:
             trace.ledger.assumptions.append(
                 "The trace was kept on disk. Shares of missing values, and the checks of units "
                 "and of named leaders, are from a sample."

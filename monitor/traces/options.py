@@ -63,7 +63,7 @@ class ReadOptions:
         named = (self.sumo_routes, self.sumo_net, self.layout, self.mapping)
         return [Path(name) for name in named if name]
 
-    may_shelve: bool = False  # the caller can take a trace that is kept on disk
+    may_spill: bool = False  # the caller can take a trace that is kept on disk
 
     def __post_init__(self) -> None:
         for name in self.columns:

@@ -96,7 +96,7 @@ def is_recording(path: Path, options: ReadOptions) -> bool:
 
 def _read(found: list[Source], options: ReadOptions, progress: Progress | None) -> Trace:
     total, done = sum(source.size for source in found) or 1, 0
-    merged = Merged(several=len(found) > 1, may_shelve=options.may_shelve)
+    merged = Merged(several=len(found) > 1, may_spill=options.may_spill)
     for source in found:
         format_name = options.format or registry.detect(source, options)
         if progress:

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from monitor.columns.labels import Labels
-from monitor.columns.shelf import Shelf
+from monitor.columns.spill_file import SpillFile
 from monitor.columns.states import States
 from monitor.roads.across_lanes import connect
 from monitor.roads.lane_graph import LaneGraph
-from monitor.roads.visits import Tracks
-from monitor.traces.claims import Claims
-from monitor.traces.gathering import Gathering
+from monitor.roads.visits import TrackOrder
+from monitor.traces.spilling_buffer import SpillingBuffer
+from monitor.traces.stated_leaders import StatedLeaders
 
 
 @dataclass
@@ -41,9 +41,9 @@ class Ledger:
         self.examples.setdefault(reason, place)
 
 
-def tracks_of(states: States) -> Tracks:
+def tracks_of(states: States) -> TrackOrder:
     """An obstacle may have no speed."""
-    return Tracks.of(replace(states, speed=np.nan_to_num(states.speed)))
+    return TrackOrder.of(replace(states, speed=np.nan_to_num(states.speed)))
 
 
 @dataclass
@@ -58,30 +58,30 @@ class Trace:
     untrusted_roads: list[str] = field(default_factory=list)
     # Road: the point of a vehicle that its coordinates mark, where the format settles that.
     references: dict[str, str] = field(default_factory=dict)
-    claims: Claims | None = None
+    stated_leaders: StatedLeaders | None = None
     # Row by row, the file's own lanes, where vehicles are paired without them.
     file_lanes: Labels | None = None
     # Where the states are, if they do not fit in memory. `states` is then only their outline, so
     # change them through `finish` or `change`, and test `recorded()`.
-    shelf: Shelf | None = None
+    spill_file: SpillFile | None = None
 
     def parts(self) -> Iterable[States]:
-        return self.shelf or [self.states]
+        return self.spill_file or [self.states]
 
     def recorded(self) -> States | Iterable[States]:
         """For the pipeline."""
-        return self.shelf.by_time() if self.shelf else self.states
+        return self.spill_file.by_time() if self.spill_file else self.states
 
     def change(self, changed: Callable[[States], States]) -> None:
         """For a change that needs no other rows."""
-        if self.shelf:
-            self._gather(map(changed, self.shelf))
+        if self.spill_file:
+            self._gather(map(changed, self.spill_file))
         else:
             self.states = changed(self.states)
 
     def finish(self, steps: Callable[["Trace"], None], *, by_track: bool) -> None:
         """Takes a reader's last steps, which keep each row in its place, on each of the parts."""
-        if not self.shelf:
+        if not self.spill_file:
             steps(self)
             return
 
@@ -92,15 +92,17 @@ class Trace:
             references.update(part.references)
             return part.states
 
-        if self.claims is not None:
-            assert self.claims.row is not None
-            first = finished(next(iter(self.shelf)), Ledger())
-            self.claims = self.claims[self.claims.row < len(first)].resolved(first)
+        if self.stated_leaders is not None:
+            assert self.stated_leaders.row is not None
+            first = finished(next(iter(self.spill_file)), Ledger())
+            self.stated_leaders = self.stated_leaders[
+                self.stated_leaders.row < len(first)
+            ].resolved(first)
         if finished(self.states, Ledger()) is self.states:  # then the parts would not change either
             finished(self.states, self.ledger)
         else:
             known = len(self.ledger.assumptions), len(self.ledger.warnings)
-            parts = self.shelf.by_vehicle() if by_track else self.shelf
+            parts = self.spill_file.by_vehicle() if by_track else self.spill_file
             self._gather(finished(part, self.ledger) for part in parts)
             for said, start in zip(
                 (self.ledger.assumptions, self.ledger.warnings), known, strict=True
@@ -110,12 +112,12 @@ class Trace:
         self.references = references
 
     def _gather(self, parts: Iterable[States]) -> None:
-        gathering = Gathering(may_shelve=True)
+        spilling_buffer = SpillingBuffer(may_spill=True)
         for part in parts:
-            gathering.append(part)
-        self.states, self.shelf = gathering.finish(), gathering.shelf
+            spilling_buffer.append(part)
+        self.states, self.spill_file = spilling_buffer.finish(), spilling_buffer.spill_file
 
-    def connected(self, graph: LaneGraph, tracks: Tracks) -> "Trace":
+    def connected(self, graph: LaneGraph, tracks: TrackOrder) -> "Trace":
         """With leaders beyond the ends of lanes."""
         chains = graph.chains(np.arange(len(self.states.lane.names)))
         return replace(self, states=connect(self.states, graph, tracks), lane_chains=chains)

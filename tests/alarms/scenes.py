@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.alarms.lookout import Lookout
+from monitor.alarms.engine import AlarmEngine
 from monitor.columns.validation import coerce
 from monitor.messages.decoder import decode
 from monitor.pipeline import offline
@@ -28,20 +28,20 @@ def run_into_a_standing_car(own_clocks=True, until=CONTACT, road="r", rate=10):
 def watched(sent, batch=1, linger=5.0, **settings):
     """(wall time, alarm). A message arrives at the time that `sent` gives it."""
     settings = Settings(**settings)
-    lookout, seen, now = Lookout(settings), [], 0.0
+    engine, seen, now = AlarmEngine(settings), [], 0.0
 
     def wait_until(then):
         nonlocal now
         while now < then:
             now = min(now + 0.025, then)
-            seen.extend((now, notice.alarm) for notice in lookout.turn(now))
+            seen.extend((now, notice.alarm) for notice in engine.turn(now))
 
     now = sent[0][1]
     for start in range(0, len(sent), batch):
         some = sent[start : start + batch]
         wait_until(some[-1][1])
         decoded = decode([value for *_, value in some], settings.limits)
-        notices = lookout.push(decoded.states, now, decoded.message, decoded.whole)
+        notices = engine.push(decoded.states, now, decoded.message, decoded.whole)
         seen.extend((now, notice.alarm) for notice in notices)
     wait_until(now + linger)
     return seen

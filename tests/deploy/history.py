@@ -8,7 +8,7 @@ from msgspec import structs
 
 from deploy.local.processes import LOOPBACK, Process, free_ports
 from deploy.local.tools import prometheus_program
-from monitor.alarms.board import Board, Bulletin
+from monitor.alarms.status import StatusStore, StatusUpdate
 from monitor.columns.validation import coerce
 from monitor.ingest.metrics import IngestMetrics
 from monitor.outputs.metrics.alarms import AlarmMetrics
@@ -19,7 +19,7 @@ from monitor.pipeline.published import Alarm
 from monitor.pipeline.results import Result
 from monitor.settings import Settings
 from monitor.stream.feed_metrics import FeedMetrics, Standing
-from monitor.stream.probe import Sighting, Survey
+from monitor.stream.probe import EndOffsetSample, Survey
 from tests.deploy.tools import found, promtool
 from tests.traffic import replayed, state, table_of
 
@@ -71,11 +71,11 @@ def all_uncertain(result):
 
 def watch_scrapes():
     """In each interval road 1001 has an alarm, and three episodes of which one is suspect."""
-    now, board = START, Board("on")
+    now, store = START, StatusStore("on")
     metrics = Metrics(Settings(), lambda: now)
-    feed = FeedMetrics(metrics.registry, lambda: Survey({0: Sighting(0, 12_000, 11_993, 0)}))
+    feed = FeedMetrics(metrics.registry, lambda: Survey({0: EndOffsetSample(0, 12_000, 11_993, 0)}))
     feed.standing = Standing(1, 40, offsets={0: 10_000}, stalled={0: "uncommitted"})
-    AlarmMetrics(metrics.registry, board, 100)
+    AlarmMetrics(metrics.registry, store, 100)
     steady = [
         *results_of(failing_at(500, 9000, 112_010, 112_260) + pair("007", 0) + pair(ODD_ROAD, 0)),
         *results_of(pair("backwards", 900, direction=-1)),
@@ -98,7 +98,7 @@ def watch_scrapes():
             for n, status in ((number - 1, "cleared"), (number, "raised"))
         ]
         roads = [road.name for road in metrics.roads() if not road.stale]
-        board.post(Bulletin("on", alarms, [0.03], roads=roads))
+        store.post(StatusUpdate("on", alarms, [0.03], roads=roads))
         feed.messages.labels("frame").inc(150)
         feed.observe_delays([1000 * now - 20], now)
         yield render(metrics.registry)

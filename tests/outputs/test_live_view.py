@@ -7,7 +7,7 @@ import pytest
 from msgspec import structs
 from playwright.sync_api import expect
 
-from monitor.alarms.board import Board, Bulletin
+from monitor.alarms.status import StatusStore, StatusUpdate
 from monitor.columns.validation import coerce
 from monitor.outputs.live.alarms import RECENT, AlarmLog
 from monitor.outputs.live.server import Health, serve
@@ -29,13 +29,17 @@ MARKUP = "<img src=x onerror=alert(1)>"
 class Monitor:
     def __init__(self, rows, **settings):
         settings = Settings(max_silence=600, **settings)
-        self.metrics, self.board, pipeline = Metrics(settings), Board("on"), Pipeline(settings)
+        self.metrics, self.store, pipeline = (
+            Metrics(settings),
+            StatusStore("on"),
+            Pipeline(settings),
+        )
         self.live, self.alarms = (
-            LiveView(settings, self.metrics, self.board),
-            DemoAlarms(settings, self.board),
+            LiveView(settings, self.metrics, self.store),
+            DemoAlarms(settings, self.store),
         )
         states = coerce(table_of(rows))
-        self.board.present(rows[0]["road"])
+        self.store.present(rows[0]["road"])
         for time in np.unique(states.time):
             frame = states[states.time == time]
             self.alarms.push(Delivery(time, frame, []))
@@ -51,7 +55,7 @@ class Monitor:
 def test_the_present_is_ahead_of_the_record_which_stands_in_without_it():
     monitor = Monitor(approach(), whole_frames=False, lateness=0.5, max_hole=0.5)
     present = monitor.live.page("site")["picture"]
-    monitor.board.post(Bulletin("down"))
+    monitor.store.post(StatusUpdate("down"))
     record = monitor.live.page("site")["picture"]
     assert present["delay"] > 0
     assert record["delay"] is None
@@ -68,32 +72,32 @@ def test_a_new_road_is_shown_before_the_record_has_reached_it():
 @pytest.mark.parametrize(
     ("bulletin", "words"),
     [
-        (Bulletin("off"), "turned off"),
-        (Bulletin("starting", roads=["r"]), "not working"),
-        (Bulletin("down"), "not working"),
-        (Bulletin("unpublished", roads=["r"]), "not published"),
-        (Bulletin("on", roads=["r"], passed_over=3), "being missed"),
-        (Bulletin("on"), "no fresh states"),
+        (StatusUpdate("off"), "turned off"),
+        (StatusUpdate("starting", roads=["r"]), "not working"),
+        (StatusUpdate("down"), "not working"),
+        (StatusUpdate("unpublished", roads=["r"]), "not published"),
+        (StatusUpdate("on", roads=["r"], skipped=3), "being missed"),
+        (StatusUpdate("on"), "no fresh states"),
     ],
 )
-def test_an_empty_list_of_alarms_is_not_taken_for_calm(bulletin, words):
-    log = AlarmLog(board := Board("on"))
-    board.post(Bulletin("on", roads=["r"]))
-    assert log.outlook("r", 5).trouble is None
-    board.post(bulletin)
-    assert words in log.outlook("r", 5).trouble
+def test_an_empty_list_of_alarms_is_not_taken_for_calm(update, words):
+    log = AlarmLog(store := StatusStore("on"))
+    store.post(StatusUpdate("on", roads=["r"]))
+    assert log.overview("r", 5).trouble is None
+    store.post(update)
+    assert words in log.overview("r", 5).trouble
 
 
 def test_a_slow_viewer_still_learns_of_a_brief_alarm_and_its_delay():
-    (raised,), now = Monitor(approach()).board.standing(), [0.0]
-    log = AlarmLog(board := Board("on"), lambda: now[0])
+    (raised,), now = Monitor(approach()).store.standing(), [0.0]
+    log = AlarmLog(store := StatusStore("on"), lambda: now[0])
     cleared = raised.model_copy(update={"status": "cleared"})
-    board.post(Bulletin(alarms=[raised, cleared], delays=[0.04]))
+    store.post(StatusUpdate(alarms=[raised, cleared], delays=[0.04]))
     now[0] = 20
-    (told,) = log.outlook(None, 5).alarms
+    (told,) = log.overview(None, 5).alarms
     assert (told.alarm.id, told.delay, told.cleared_ago) == (raised.id, 0.04, 20)
     now[0] = RECENT + 1
-    assert not log.outlook(None, 5).alarms
+    assert not log.overview(None, 5).alarms
 
 
 def test_suspect_episodes_come_last_but_are_never_crowded_out():
@@ -151,7 +155,7 @@ def test_the_plan_is_to_scale_with_its_map_alarm_and_hot_spot(tmp_path):
         wait_for(lambda: fits_its_width(page), "the page to fit a phone", timeout=5)
 
         monitor.alarms.stop()
-        monitor.board.post(Bulletin("down"))
+        monitor.store.post(StatusUpdate("down"))
         expect(page.locator("#alarm-state")).to_contain_text("not working", timeout=20_000)
         expect(page.locator("#alarm-list .cleared")).to_contain_text("the monitor stopped")
         expect(page.locator("#moment")).to_contain_text("The record at")

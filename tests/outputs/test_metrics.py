@@ -10,7 +10,7 @@ from msgspec import structs
 from prometheus_client import CollectorRegistry, generate_latest
 
 from monitor import assess
-from monitor.alarms.board import Board, Bulletin
+from monitor.alarms.status import StatusStore, StatusUpdate
 from monitor.columns.validation import coerce
 from monitor.ingest.metrics import IngestMetrics
 from monitor.outputs.metrics.alarms import AlarmMetrics
@@ -90,7 +90,7 @@ def test_a_forgotten_road_leaves_nothing_behind():
 def test_the_docs_list_exactly_the_metrics_that_are_served():
     registry = Scraped().metrics.registry
     FeedMetrics(registry, lambda: None)
-    AlarmMetrics(registry, Board("on"), 10)
+    AlarmMetrics(registry, StatusStore("on"), 10)
     text = render(registry) + render(IngestMetrics(dict).registry)
     served = re.findall(r"# TYPE brakewatch_(\w+)", text.decode())
     first_cells = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/metrics.md").read_text(), re.MULTILINE)
@@ -224,8 +224,8 @@ def test_the_quick_scrape_says_what_the_client_library_would():
     )
     registry = CollectorRegistry(auto_describe=True)  # without the process's own, which move
     registry.register(scraped.metrics)
-    AlarmMetrics(registry, board := Board("on"), 10)
-    board.post(Bulletin(roads=["a"]))
+    AlarmMetrics(registry, store := StatusStore("on"), 10)
+    store.post(StatusUpdate(roads=["a"]))
     assert render(registry) == generate_latest(registry)
     only = render(registry, ["brakewatch_vehicles"]).decode()
     assert set(re.findall(r"^\w+", only, re.MULTILINE)) == {"brakewatch_vehicles"}

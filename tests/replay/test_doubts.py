@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from monitor.traces import claims, contradictions
+from monitor.traces import contradictions, stated_leaders
 from tests.traces.tables import ngsim_row, ngsim_rows, read, save, warned
 
 HEADER = ["time", "id", "lane", "position", "speed", "length", "kind"]
@@ -126,7 +126,7 @@ def test_coordinates_are_judged_through_their_noise(tmp_path, speed, heading, sc
 def test_the_files_own_leader_and_gap_are_checked(
     tmp_path, replay, monkeypatch, most, leader, gap, words
 ):
-    monkeypatch.setattr(claims, "MOST_CLAIMS", most)
+    monkeypatch.setattr(stated_leaders, "MOST_STATED", most)
     rows = [[*HEADER[:5], "leader", "gap"]]
     for t in range(40):
         rows += [[t, "a", 1, -20 * t, 20, leader, gap], [t, "b", 1, -20 * t - 50, 20, -1, 0]]

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from monitor.cli.app import build_app
-from monitor.columns import shelf
-from monitor.traces import gathering
+from monitor.columns import spill_file
+from monitor.traces import spilling_buffer
 from tests.traffic import careless
 
 TRAFFIC = pd.DataFrame(careless(3, seconds=15))
@@ -63,8 +63,8 @@ def test_the_same_summary_pairs_and_episodes(case, tmp_path, monkeypatch, capsys
         table.to_csv(file, index=False)
     summary, pairs, episodes = outputs(files, flags, capsys)
 
-    monkeypatch.setattr(gathering, "MEMORY_BYTES", 20_000)
-    monkeypatch.setattr(shelf, "PART_BYTES", 15_000)
+    monkeypatch.setattr(spilling_buffer, "MEMORY_BYTES", 20_000)
+    monkeypatch.setattr(spill_file, "PART_BYTES", 15_000)
     shelved, shelved_pairs, shelved_episodes = outputs(files, flags, capsys)
     assert shelved_episodes == episodes != ""
     pd.testing.assert_frame_equal(shelved_pairs, pairs)

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from monitor.alarms.lookout import Lookout
+from monitor.alarms.engine import AlarmEngine
 from monitor.columns.validation import coerce
 from monitor.outputs.plan.ground import hot_spots
 from monitor.outputs.report import digest as digests
 from monitor.outputs.report.digest import Digest
-from monitor.outputs.report.layout import WIDTH, Layout
+from monitor.outputs.report.plan_layout import WIDTH, PlanLayout
 from monitor.outputs.report.profile import BINS, PAIRS, Profile
 from monitor.pipeline import offline
 from monitor.settings import Settings
@@ -52,9 +52,9 @@ def test_batches_make_no_difference():
 
 def test_its_alarms_are_those_raised_live():
     rows = careless(4)
-    states, lookout, raised = coerce(table_of(rows)), Lookout(SETTINGS), []
+    states, engine, raised = coerce(table_of(rows)), AlarmEngine(SETTINGS), []
     for time in np.unique(states.time):
-        notices = lookout.push(states[states.time == time], time)
+        notices = engine.push(states[states.time == time], time)
         raised += [notice.alarm for notice in notices if notice.alarm.status == "raised"]
     history = digested(rows, 300).alarms
     assert history.raised == len(raised) > 10
@@ -76,12 +76,12 @@ def test_states_kept_for_drawing_are_bounded_and_a_quiet_lane_stays_whole(monkey
 def test_a_long_thin_site_wraps_and_a_junction_keeps_north_up():
     along = np.linspace(-1000, 1000, 500)[:, None]
     road = along * [0.6, 0.8]
-    thin = Layout.fitting(np.vstack([road, [[4e6, 0]]]))  # and one wild fix
+    thin = PlanLayout.fitting(np.vstack([road, [[4e6, 0]]]))  # and one wild fix
     assert len(thin.panels) >= 4
     assert thin.scale > 4 * WIDTH / 2100
     shown = [np.abs(thin.place(p, road) - p.middle) <= p.size / 2 for p in thin.panels]
     assert np.all(shown, axis=2).any(axis=0).all()
-    junction = Layout.fitting(np.vstack([road, along * [0.8, -0.6]]) / 10)
+    junction = PlanLayout.fitting(np.vstack([road, along * [0.8, -0.6]]) / 10)
     assert (junction.angle, len(junction.panels)) == (0, 1)
 
 

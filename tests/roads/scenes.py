@@ -7,8 +7,8 @@ import pandas as pd
 
 from monitor.columns.assumptions import filled_in
 from monitor.columns.earth import metres_per_degree
+from monitor.columns.frames import Frames
 from monitor.columns.labels import Labels
-from monitor.columns.runs import Runs
 from monitor.columns.sorting import run_lengths, run_starts
 from monitor.columns.states import States, to_ticks
 from monitor.roads.leaders import Leaders
@@ -61,7 +61,7 @@ def steps_of(table):
     states = States(**columns)
     first = run_starts(states.road.codes, states.time)
     clock = np.array([sum(name.encode()) for name in states.road.take(first).tolist()])
-    return Runs(
+    return Frames(
         states, run_lengths(first, len(states)), clock, to_ticks(states.time[first])
     ).ordered()
 
@@ -80,7 +80,7 @@ def follow(table, leaders=None, **settings):
     leader[found.follower], gap[found.follower] = ids[found.leader], found.gap
     for diagnosis, rows in found.off_map.items():
         off_map[rows] = diagnosis
-    assert (np.diff(steps.run_of_row[found.follower]) >= 0).all()
+    assert (np.diff(steps.frame_of_row[found.follower]) >= 0).all()
     assert not set(found.follower) & set(found.uncertain)
     assert np.isfinite(vehicles.position).all()
     assert all(vehicles.lane.tolist())

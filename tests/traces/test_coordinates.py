@@ -90,5 +90,5 @@ def test_beside_positions_nested_values_under_the_new_names_change_nothing(tmp_p
     else:
         frame.to_json(path, orient="records", lines=True)
     trace = read(path)
-    assert (trace.ledger.rejected, trace.claims) == ({}, None)
+    assert (trace.ledger.rejected, trace.stated_leaders) == ({}, None)
     assert counts(trace) == counts(read(save(tmp_path / "a.csv", native_rows())))

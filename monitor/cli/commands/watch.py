@@ -112,7 +112,7 @@ def watch(
     logs.configure(settings.log_format, settings.log_level)
     settings = _with_a_place_for_alarms(settings)
 
-    from monitor.alarms.board import Board
+    from monitor.alarms.status import StatusStore
     from monitor.cli import memory
     from monitor.outputs.live.server import serve
     from monitor.outputs.live.view import LiveView
@@ -122,13 +122,13 @@ def watch(
     from monitor.stream.daemon import Daemon
 
     metrics = Metrics(settings)
-    board = Board("starting" if settings.alarm.enabled else "off")
-    AlarmMetrics(metrics.registry, board, settings.limits.roads)
-    live = LiveView(settings, metrics, board)
+    store = StatusStore("starting" if settings.alarm.enabled else "off")
+    AlarmMetrics(metrics.registry, store, settings.limits.roads)
+    live = LiveView(settings, metrics, store)
     daemon = Daemon(settings, metrics, live)
     memory.tune()
     with (
-        Supervisor(settings, board, daemon.offsets) as alarmer,  # it forks: before any thread
+        Supervisor(settings, store, daemon.offsets) as alarmer,  # it forks: before any thread
         serve(
             settings.listen, metrics.registry, live, lambda: alarmer.health(daemon.health())
         ) as url,

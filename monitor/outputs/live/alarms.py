@@ -7,7 +7,7 @@ from collections import Counter, OrderedDict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from monitor.alarms.board import Board, Bulletin
+from monitor.alarms.status import StatusStore, StatusUpdate
 from monitor.pipeline.published import Alarm
 
 RECENT = 60.0  # seconds for which a cleared alarm is still shown
@@ -21,16 +21,16 @@ _TROUBLES = {
 
 
 @dataclass(frozen=True)
-class Told:
+class ShownAlarm:
     alarm: Alarm
     delay: float | None  # seconds from the state that raised it until it was sent
     cleared_ago: float | None = None
 
 
 @dataclass(frozen=True)
-class Outlook:
+class AlarmOverview:
     trouble: str | None  # why an empty list would prove nothing, or alarms do not get out
-    alarms: list[Told]  # standing ones first, and the latest first
+    alarms: list[ShownAlarm]  # standing ones first, and the latest first
     standing: Counter[str]  # by road
     cleared: Counter[str]
     watched: Collection[str]
@@ -38,22 +38,22 @@ class Outlook:
 
 
 class AlarmLog:
-    """Adds to the board when each alarm was heard of, and its delay."""
+    """Adds to the status store when each alarm was heard of, and its delay."""
 
-    def __init__(self, board: Board, clock: Callable[[], float] = time.monotonic) -> None:
-        self._board, self._clock, self._lock = board, clock, threading.Lock()
+    def __init__(self, store: StatusStore, clock: Callable[[], float] = time.monotonic) -> None:
+        self._store, self._clock, self._lock = store, clock, threading.Lock()
         self._heard: OrderedDict[str, tuple[float, float | None]] = OrderedDict()
         self._watched: Collection[str] = ()
         self._behind_until = -float("inf")
-        board.listeners.append(self._note)
+        store.listeners.append(self._note)
 
-    def _note(self, bulletin: Bulletin) -> None:
-        now, delays = self._clock(), iter(bulletin.delays)
+    def _note(self, update: StatusUpdate) -> None:
+        now, delays = self._clock(), iter(update.delays)
         with self._lock:
-            self._watched = bulletin.roads
-            if bulletin.passed_over:
+            self._watched = update.roads
+            if update.skipped:
                 self._behind_until = now + _BEHIND_FOR
-            for alarm in bulletin.alarms:
+            for alarm in update.alarms:
                 _, delay = self._heard.pop(alarm.id, (now, None))
                 raised = alarm.status == "raised"
                 self._heard[alarm.id] = now, next(delays, None) if raised else delay
@@ -62,24 +62,24 @@ class AlarmLog:
 
     def watched(self) -> set[str]:
         """The roads whose alarms would be raised now."""
-        return set() if self._board.condition in ("off", "down") else set(self._watched)
+        return set() if self._store.condition in ("off", "down") else set(self._watched)
 
-    def outlook(self, road: str | None, most: int) -> Outlook:
+    def overview(self, road: str | None, most: int) -> AlarmOverview:
         """Of all roads; `road`'s come first among the standing, and among the cleared."""
-        now, condition = self._clock(), self._board.condition
+        now, condition = self._clock(), self._store.condition
         with self._lock:
             heard, watched = dict(self._heard), self.watched()
-        standing = self._board.standing()
+        standing = self._store.standing()
         cleared = [
             alarm
-            for alarm in self._board.cleared()
+            for alarm in self._store.cleared()
             if alarm.id in heard and now - heard[alarm.id][0] < RECENT
         ]
         ranked = sorted(standing + cleared, key=lambda a: (a.status != "raised", a.road != road))
         told = []
         for alarm in ranked[:most]:
             at, delay = heard.get(alarm.id, (now, None))
-            told.append(Told(alarm, delay, None if alarm.status == "raised" else now - at))
+            told.append(ShownAlarm(alarm, delay, None if alarm.status == "raised" else now - at))
 
         trouble = _TROUBLES.get(condition)
         if not trouble and now < self._behind_until:
@@ -87,7 +87,7 @@ class AlarmLog:
         elif not trouble and not watched:
             trouble = "No alarm can be raised: no fresh states are arriving."
         delays = [d for at, d in heard.values() if d is not None and now - at < RECENT]
-        return Outlook(
+        return AlarmOverview(
             trouble,
             told,
             Counter(alarm.road for alarm in standing),

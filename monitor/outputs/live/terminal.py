@@ -10,9 +10,9 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from monitor.alarms.board import Bulletin
+from monitor.alarms.status import StatusUpdate
 from monitor.outputs.explain import explain
-from monitor.outputs.live.alarms import RECENT, Outlook, Told
+from monitor.outputs.live.alarms import RECENT, AlarmOverview, ShownAlarm
 from monitor.outputs.live.pictures import head_count
 from monitor.outputs.live.view import LiveView
 from monitor.outputs.metrics.registry import RoadStatus
@@ -39,53 +39,55 @@ def terminal_view(live: LiveView, url: str) -> Iterator[Callable[[Result], None]
             if episode.status == "open":
                 print(_line(episode), flush=True)
 
-    def print_raised(bulletin: Bulletin) -> None:
-        delays = iter(bulletin.delays)
-        for alarm in bulletin.alarms:
+    def print_raised(update: StatusUpdate) -> None:
+        delays = iter(update.delays)
+        for alarm in update.alarms:
             if alarm.status == "raised":
-                print(_alarm_line(Told(alarm, next(delays, None))), flush=True)
+                print(_alarm_line(ShownAlarm(alarm, next(delays, None))), flush=True)
 
     print(f"Live page {url}   Metrics {url}metrics   Ctrl-C stops", flush=True)
-    if live.board.condition == "off":
-        print(live.alarms.outlook(None, 0).trouble, flush=True)
-    live.board.listeners.append(print_raised)
+    if live.store.condition == "off":
+        print(live.alarms.overview(None, 0).trouble, flush=True)
+    live.store.listeners.append(print_raised)
     yield print_opened
-    Console(highlight=False, width=200).print(_table(live, live.alarms.outlook(None, 0)))
+    Console(highlight=False, width=200).print(_table(live, live.alarms.overview(None, 0)))
 
 
 def _screen(live: LiveView, heading: str, height: int) -> Group:
     """Alarms come before episodes, since a short terminal cuts off the end."""
-    outlook = live.alarms.outlook(None, _SHOWN_ALARMS if height >= 32 else 2)
+    overview = live.alarms.overview(None, _SHOWN_ALARMS if height >= 32 else 2)
     alarms = [
         Text(_alarm_line(told), "bold red" if told.cleared_ago is None else "")
-        for told in outlook.alarms
+        for told in overview.alarms
     ]
     episodes = [Text(_line(episode)) for episode in live.episodes(most=_SHOWN_EPISODES)]
     latest = Text("Latest episodes" if episodes else "No episode yet", "bold")
-    table = _table(live, outlook)
-    return Group(Text(heading, "bold"), table, _alarm_heading(outlook), *alarms, latest, *episodes)
+    table = _table(live, overview)
+    return Group(Text(heading, "bold"), table, _alarm_heading(overview), *alarms, latest, *episodes)
 
 
-def _alarm_heading(outlook: Outlook) -> Text:
-    if outlook.trouble and not outlook.alarms:
-        return Text(outlook.trouble, "bold black on yellow")
-    counts = f"{outlook.standing.total():,} standing, {outlook.cleared.total():,} cleared"
-    delay = "" if outlook.delay is None else f"; median delay {_milliseconds(outlook.delay)}"
+def _alarm_heading(overview: AlarmOverview) -> Text:
+    if overview.trouble and not overview.alarms:
+        return Text(overview.trouble, "bold black on yellow")
+    counts = f"{overview.standing.total():,} standing, {overview.cleared.total():,} cleared"
+    delay = "" if overview.delay is None else f"; median delay {_milliseconds(overview.delay)}"
     heading = Text(f"Alarms: {counts} in the last {RECENT:.0f} s{delay}", "bold")
-    return heading.append(f"\n{outlook.trouble}", "black on yellow") if outlook.trouble else heading
+    return (
+        heading.append(f"\n{overview.trouble}", "black on yellow") if overview.trouble else heading
+    )
 
 
-def _table(live: LiveView, outlook: Outlook) -> Table:
+def _table(live: LiveView, overview: AlarmOverview) -> Table:
     table = Table(box=box.SIMPLE_HEAD, padding=0, show_edge=False)
     table.add_column("Road", max_width=40)
     for name in _COLUMNS:
         table.add_column(name, justify="right", no_wrap=True)
     roads = live.roads()
-    shown = sorted(roads, key=lambda road: not outlook.standing[road.name])[:_SHOWN_ROADS]
+    shown = sorted(roads, key=lambda road: not overview.standing[road.name])[:_SHOWN_ROADS]
     for road in sorted(shown, key=lambda road: road.name):
         present = live.present(road.name)
         now = head_count(present[1]) if present else vars(road)
-        alarmed = outlook.standing[road.name]
+        alarmed = overview.standing[road.name]
         table.add_row(
             Text(printable(road.name), no_wrap=True, overflow="ellipsis"),
             f"{now['vehicles']:,}",
@@ -112,7 +114,7 @@ def _line(episode: Episode) -> str:
     return printable(f"{episode.start:.1f} s, {episode.road}{suspect}: {explain(episode)}")
 
 
-def _alarm_line(told: Told) -> str:
+def _alarm_line(told: ShownAlarm) -> str:
     alarm, state = told.alarm, "ALARM"
     if told.cleared_ago is not None:
         state = f"cleared {told.cleared_ago:.0f} s ago"

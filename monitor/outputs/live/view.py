@@ -10,7 +10,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from monitor.alarms.board import Board
+from monitor.alarms.status import StatusStore
 from monitor.columns.states import TICKS_PER_SECOND
 from monitor.outputs.explain import explain, place
 from monitor.outputs.live import pictures
@@ -39,9 +39,11 @@ _UNRECORDED = RoadStatus(
 
 
 class LiveView:
-    def __init__(self, settings: Settings, metrics: Metrics, board: Board | None = None) -> None:
-        self.board = board or Board("off")
-        self.alarms = AlarmLog(self.board)
+    def __init__(
+        self, settings: Settings, metrics: Metrics, store: StatusStore | None = None
+    ) -> None:
+        self.store = store or StatusStore("off")
+        self.alarms = AlarmLog(self.store)
         self._settings, self._metrics = settings, metrics
         self._lock = threading.Lock()
         self._batches: deque[Tested] = deque()
@@ -83,14 +85,14 @@ class LiveView:
 
     def present(self, road: str) -> tuple[float, Scene, float] | None:
         """The time, scene and delay of the road's newest step, as alarms see it."""
-        present = self.board.present(road)
-        if present is None or self.board.condition == "down":
+        present = self.store.present(road)
+        if present is None or self.store.condition == "down":
             return None
         return present.time, Scene.of(present, 0, self._settings.for_road(road)), present.delay
 
     def page(self, wanted: str | None) -> dict[str, Any]:
         """The page of one road, but for alarms; by default the one in most trouble."""
-        standing = self.board.standing_by_road()
+        standing = self.store.standing_by_road()
         roads = sorted(
             self.roads(), key=lambda road: (-standing[road.name], not road.stale, -(road.rate or 0))
         )
@@ -116,16 +118,16 @@ class LiveView:
 
     def alarm_panel(self, road: str | None) -> dict[str, Any]:
         """The alarms of all roads, for the page of this one."""
-        outlook = self.alarms.outlook(road, SHOWN_ALARMS)
+        overview = self.alarms.overview(road, SHOWN_ALARMS)
         return {
-            "trouble": outlook.trouble,
-            "watched": road in outlook.watched,
-            "delay": outlook.delay,
+            "trouble": overview.trouble,
+            "watched": road in overview.watched,
+            "delay": overview.delay,
             "recent": RECENT,
-            "standing": outlook.standing.total(),
-            "cleared": outlook.cleared.total(),
-            "by_road": outlook.standing.most_common(MAX_ROADS),
-            "list": [vars(told) | {"alarm": told.alarm.model_dump()} for told in outlook.alarms],
+            "standing": overview.standing.total(),
+            "cleared": overview.cleared.total(),
+            "by_road": overview.standing.most_common(MAX_ROADS),
+            "list": [vars(told) | {"alarm": told.alarm.model_dump()} for told in overview.alarms],
         }
 
     def site(self, road: str | None) -> dict[str, Any]:
@@ -148,7 +150,7 @@ class LiveView:
             time, scene = recorded
         else:
             return None
-        alarmed = {alarm.follower for alarm in self.board.standing(road.name)}
+        alarmed = {alarm.follower for alarm in self.store.standing(road.name)}
         picture = pictures.picture(scene, not road.positions_contradict_speeds, alarmed)
         if scene.ground:
             picture["hot_spots"] = pictures.spots(scene.ground, self._latest_episodes(road.name))

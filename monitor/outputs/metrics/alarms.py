@@ -1,23 +1,23 @@
 """The metrics of live alarms."""
 
 import threading
-from collections import Counter as Tally
+from collections import Counter as Occurrences
 from collections.abc import Iterator
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from monitor.alarms.board import Board, Bulletin
+from monitor.alarms.status import StatusStore, StatusUpdate
 from monitor.outputs.metrics.exposition import Family, LabelSets, Series
 
 _DELAY_BOUNDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.5, 1.0, 2.5)
 
 
 class AlarmMetrics(Collector):
-    def __init__(self, registry: CollectorRegistry, board: Board, most_roads: int) -> None:
-        self._board, self._most_roads, self._lock = board, most_roads, threading.Lock()
-        self._raised: Tally[str] = Tally()
+    def __init__(self, registry: CollectorRegistry, store: StatusStore, most_roads: int) -> None:
+        self._store, self._most_roads, self._lock = store, most_roads, threading.Lock()
+        self._raised: Occurrences[str] = Occurrences()
         self._watched: list[str] = []
         self._delay = Histogram(
             "brakewatch_alarm_delay_seconds",
@@ -25,7 +25,7 @@ class AlarmMetrics(Collector):
             buckets=_DELAY_BOUNDS,
             registry=registry,
         )
-        self._passed_over = Counter(
+        self._skipped = Counter(
             "brakewatch_alarm_skipped_messages",
             "Messages that were too old to raise an alarm when they were read.",
             registry=registry,
@@ -36,20 +36,20 @@ class AlarmMetrics(Collector):
             registry=registry,
         )
         registry.register(self)
-        board.listeners.append(self._observe)
+        store.listeners.append(self._observe)
 
-    def _observe(self, bulletin: Bulletin) -> None:
+    def _observe(self, update: StatusUpdate) -> None:
         with self._lock:
-            self._watched = list(bulletin.roads)
+            self._watched = list(update.roads)
             # A series that starts at 0 lets rate() see its first alarm.
             self._raised.update(dict.fromkeys(set(self._watched) - set(self._raised), 0))
-            self._raised.update(a.road for a in bulletin.alarms if a.status == "raised")
+            self._raised.update(a.road for a in update.alarms if a.status == "raised")
             if len(self._raised) > self._most_roads:
-                self._raised = Tally({road: self._raised[road] for road in self._watched})
-        for delay in bulletin.delays:
+                self._raised = Occurrences({road: self._raised[road] for road in self._watched})
+        for delay in update.delays:
             self._delay.observe(delay)
-        self._passed_over.inc(bulletin.passed_over)
-        self._unpublished.inc(bulletin.unpublished)
+        self._skipped.inc(update.skipped)
+        self._unpublished.inc(update.unpublished)
 
     def collect(self) -> Iterator[Metric]:
         with self._lock:
@@ -57,7 +57,7 @@ class AlarmMetrics(Collector):
         totals = Series(LabelSets.of_roads(raised), list(map(float, raised.values())))
         yield Family("alarms", "counter", "Alarms raised.", [totals])
 
-        standing = self._board.standing_by_road()
+        standing = self._store.standing_by_road()
         yield Family(
             "standing_alarms",
             "gauge",
@@ -68,6 +68,6 @@ class AlarmMetrics(Collector):
         up = GaugeMetricFamily(
             "brakewatch_alarms_up", "1 while alarms are published; absent if they are turned off."
         )
-        if self._board.condition != "off":
-            up.add_metric([], self._board.condition == "on")
+        if self._store.condition != "off":
+            up.add_metric([], self._store.condition == "on")
         yield up

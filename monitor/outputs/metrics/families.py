@@ -7,7 +7,7 @@ import numpy as np
 from monitor.arrays import Bools, Floats
 from monitor.outputs.metrics.counts import CAUSES, DEMAND_BOUNDS, DROP_REASONS, SUSPICIONS
 from monitor.outputs.metrics.exposition import Family, LabelSets, Series
-from monitor.outputs.metrics.places import Tally
+from monitor.outputs.metrics.places import PlaceCounts
 from monitor.outputs.metrics.road_table import Snapshot
 from monitor.roads.maps import DIAGNOSES
 
@@ -48,7 +48,9 @@ _LABELLED_COUNTERS = {
 }
 
 
-def of_roads(snapshot: Snapshot, lanes: Tally, bins: Tally, cells: Tally) -> Iterator[Family]:
+def of_roads(
+    snapshot: Snapshot, lanes: PlaceCounts, bins: PlaceCounts, cells: PlaceCounts
+) -> Iterator[Family]:
     roads = LabelSets.of_roads(snapshot.roads)
     yield from _counters(snapshot, roads)
     yield from _places(snapshot.roads, lanes, bins, cells)
@@ -74,7 +76,9 @@ def _counters(snapshot: Snapshot, roads: LabelSets) -> Iterator[Family]:
     )
 
 
-def _places(roads: list[str], lanes: Tally, bins: Tally, cells: Tally) -> Iterator[Family]:
+def _places(
+    roads: list[str], lanes: PlaceCounts, bins: PlaceCounts, cells: PlaceCounts
+) -> Iterator[Family]:
     by_lane, (pairs, failing) = lanes.series(roads, "lane")
     by_bin, (in_bins,) = bins.series(roads, "position")
     by_cell, (in_cells,) = cells.series(roads, "east", "north")

@@ -19,7 +19,7 @@ CELL_KEPT_FOR = 3600.0
 OTHER = "other"
 
 
-class Tally(ByRoad):
+class PlaceCounts(ByRoad):
     """Counts for at most `limit` places on each road, and in one more column for all the rest."""
 
     def __init__(self, limit: int, width: int = 1, kept_for: float = math.inf) -> None:
@@ -77,7 +77,7 @@ class Tally(ByRoad):
         return sets, self._counts[road, place].T.tolist()
 
 
-def add_lanes(tally: Tally, groups: Groups, failing: Ints, now: float) -> None:
+def add_lanes(tally: PlaceCounts, groups: Groups, failing: Ints, now: float) -> None:
     """Pairs, and failing ones."""
     lanes, follower = groups.tested.vehicles.lane, groups.tested.pairs.follower
     if not len(follower):
@@ -97,7 +97,9 @@ def add_lanes(tally: Tally, groups: Groups, failing: Ints, now: float) -> None:
     tally.add(groups.slots.take(group), keys, [totals, failures], lambda at: (names[at],), now)
 
 
-def add_failures(bins: Tally, cells: Tally, groups: Groups, failing: Ints, now: float) -> None:
+def add_failures(
+    bins: PlaceCounts, cells: PlaceCounts, groups: Groups, failing: Ints, now: float
+) -> None:
     """A position that was found from coordinates means little, so those followers go by cell."""
     tested = groups.tested
     rows, slots = tested.pairs.follower.take(failing), groups.slots[groups.of_pair.take(failing)]
@@ -111,7 +113,7 @@ def add_failures(bins: Tally, cells: Tally, groups: Groups, failing: Ints, now: 
         bins.add(slots, 2 * number + 1, [counts], lambda at: (str(number[at] * POSITION_BIN),), now)
 
 
-def _add_cells(tally: Tally, slots: Ints, vehicles: States, rows: Ints, now: float) -> None:
+def _add_cells(tally: PlaceCounts, slots: Ints, vehicles: States, rows: Ints, now: float) -> None:
     if not len(rows):
         return
     lat, lon, x, y = (

@@ -13,7 +13,7 @@ from monitor.outputs.metrics.counts import Recent, Totals
 from monitor.outputs.metrics.episodes import Episodes
 from monitor.outputs.metrics.latest_step import LatestStep
 from monitor.outputs.metrics.map_fit import MapFit
-from monitor.outputs.metrics.places import Tally
+from monitor.outputs.metrics.places import PlaceCounts
 from monitor.outputs.metrics.spot_checks import MotionCheck, is_plausible
 from monitor.pipeline.results import Result
 from monitor.settings import Settings
@@ -72,9 +72,9 @@ class RoadTable:
         self._totals, self._recent = Totals(), Recent(settings.ratio_window)
         self._latest, self._motion, self._episodes = LatestStep(), MotionCheck(settings), Episodes()
         self._map_fit = MapFit()
-        self._lanes = Tally(places.MAX_LANES, width=2)
-        self._bins = Tally(places.MAX_POSITION_BINS)
-        self._cells = Tally(places.MAX_CELLS, kept_for=places.CELL_KEPT_FOR)
+        self._lanes = PlaceCounts(places.MAX_LANES, width=2)
+        self._bins = PlaceCounts(places.MAX_POSITION_BINS)
+        self._cells = PlaceCounts(places.MAX_CELLS, kept_for=places.CELL_KEPT_FOR)
         self._slots = Slots(
             *(self._totals, self._recent, self._latest, self._motion, self._map_fit),
             *(self._lanes, self._bins, self._cells),
@@ -130,7 +130,7 @@ class RoadTable:
             open_suspect_episodes=np.array(list(map(sum, opened)), float),
         )
 
-    def places(self, roads: list[str]) -> tuple[Tally, Tally, Tally]:
+    def places(self, roads: list[str]) -> tuple[PlaceCounts, PlaceCounts, PlaceCounts]:
         """Copies of the lanes, the position bins and the cells."""
         slots = np.array([self._slots[road] for road in roads], np.int64)
         return self._lanes.rows(slots), self._bins.rows(slots), self._cells.rows(slots)

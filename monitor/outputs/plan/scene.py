@@ -22,7 +22,7 @@ _TO_CENTRE = {"front": -0.5, "rear": 0.5}  # lengths
 
 
 @dataclass(frozen=True)
-class Figures(Columns):
+class DrawnVehicles(Columns):
     id: Labels
     lane: Labels
     position: Floats
@@ -52,7 +52,7 @@ class Figures(Columns):
 
 @dataclass(frozen=True)
 class Scene:
-    figures: Figures
+    figures: DrawnVehicles
     ground: Ground | None  # None for a road of lanes and positions
 
     @classmethod
@@ -92,7 +92,7 @@ class Scene:
         ahead = np.full((size, 2), np.nan)
         ahead[follower] = centre[leader]
         position = vehicles.position
-        figures = Figures(
+        figures = DrawnVehicles(
             vehicles.id.compact(),
             vehicles.lane.compact(),
             position if ring is None else np.where(ring > 0, position % ring, position),

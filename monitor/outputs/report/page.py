@@ -67,7 +67,7 @@ def _braking_paths(episode: Episode) -> str | None:
 
 def _ranked_roads(
     digest: Digest, episodes: Mapping[str, list[Episode]], untrusted: set[str]
-) -> list[roads.Totals]:
+) -> list[roads.RoadTotals]:
     """Those with the most real conflicts first. One with no pair at all is left out."""
     totals = []
     for name, counts in zip(digest.roads, digest.over_time.totals().tolist(), strict=False):
@@ -76,7 +76,7 @@ def _ranked_roads(
         found = len(own), sum(episode.suspect is not None for episode in own)
         if pairs or not_tested:
             counted = pairs, failing, overlaps, alarms, not_tested
-            totals.append(roads.Totals(name, *counted, *found, name in untrusted))
+            totals.append(roads.RoadTotals(name, *counted, *found, name in untrusted))
     return sorted(
         totals, key=lambda r: (r.suspect_episodes - r.episodes, -r.failing, -r.pairs, r.name)
     )

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.outputs.plan.scene import FAILING, Figures
+from monitor.outputs.plan.scene import FAILING, DrawnVehicles
 from monitor.outputs.report import plots
-from monitor.outputs.report.layout import WIDTH, Layout, Panel, turned
+from monitor.outputs.report.plan_layout import WIDTH, Panel, PlanLayout, turned
 from monitor.outputs.report.plots import BLUE, ORANGE, RED, VIOLET
 from monitor.pipeline.published import Episode
 from monitor.roads.maps import Lane
@@ -33,10 +33,10 @@ class Site:
     hot_spots: Floats
     hot_spot_counts: Ints
     episodes: list[tuple[Floats, Episode]]
-    figures: Figures | None
+    figures: DrawnVehicles | None
 
 
-def plan(site: Site, layout: Layout) -> str:
+def plan(site: Site, layout: PlanLayout) -> str:
     height = layout.height + _KEY_HEIGHT
     axes = Figure(figsize=(_INCHES, _INCHES * height / WIDTH)).add_axes((0, 0, 1, 1))
     axes.set_axis_off()
@@ -57,7 +57,7 @@ def plan(site: Site, layout: Layout) -> str:
 
 
 class _Strip:
-    def __init__(self, axes: Axes, layout: Layout, panel: Panel) -> None:
+    def __init__(self, axes: Axes, layout: PlanLayout, panel: Panel) -> None:
         self._axes, self._layout, self._panel = axes, layout, panel
         corner, size = (panel.middle - panel.size / 2).tolist(), panel.size.tolist()
         self._frame = Rectangle(corner, *size, color=_BACKGROUND, zorder=0)
@@ -106,7 +106,7 @@ class _Strip:
                 zorder=6,
             )
 
-    def draw_vehicles(self, figures: Figures) -> None:
+    def draw_vehicles(self, figures: DrawnVehicles) -> None:
         centre = np.column_stack([figures.east, figures.north])
         leader = np.column_stack([figures.leader_east, figures.leader_north])
         linked = ~np.isnan(figures.leader_east)
@@ -144,7 +144,7 @@ class _Strip:
         shapes.set(clip_path=self._frame, zorder=layer)
 
 
-def _draw_key(axes: Axes, layout: Layout) -> None:
+def _draw_key(axes: Axes, layout: PlanLayout) -> None:
     """A scale bar, and north."""
     room, y = 180 / layout.scale, -layout.height - _KEY_HEIGHT / 2
     power = 10 ** np.floor(np.log10(room))

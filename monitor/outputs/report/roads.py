@@ -16,7 +16,7 @@ _STRAYS = 0.02  # a share of a site's states
 
 
 @dataclass(frozen=True)
-class Totals:
+class RoadTotals:
     name: str
     pairs: int
     failing: int
@@ -46,8 +46,8 @@ class _Lane:
 
 
 @dataclass(frozen=True)
-class Road:
-    totals: Totals
+class RoadSection:
+    totals: RoadTotals
     time_origin: str
     over_time: str | None
     along_road: str | None
@@ -57,7 +57,9 @@ class Road:
     undrawn_lanes: int
 
 
-def section(digest: Digest, totals: Totals, episodes: list[Episode], most_lanes: int) -> Road:
+def section(
+    digest: Digest, totals: RoadTotals, episodes: list[Episode], most_lanes: int
+) -> RoadSection:
     """`episodes` are the road's own."""
     road = digest.roads[totals.name]
     start = float(digest.over_time.low[road])
@@ -73,7 +75,7 @@ def section(digest: Digest, totals: Totals, episodes: list[Episode], most_lanes:
     if along_road and not plans:
         hot_spots = _hot_spots(episodes, float(digest.along_road.width[road]))
     time_origin, undrawn = instant(origin) if origin else "", len(groups) - len(lanes)
-    return Road(totals, time_origin, over_time, along_road, hot_spots, plans, lanes, undrawn)
+    return RoadSection(totals, time_origin, over_time, along_road, hot_spots, plans, lanes, undrawn)
 
 
 def _lanes(

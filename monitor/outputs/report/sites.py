@@ -6,10 +6,10 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.outputs.plan.ground import Ground, hot_spots, map_lanes, one_for_each_cell, traces
-from monitor.outputs.plan.scene import Figures, Scene
+from monitor.outputs.plan.scene import DrawnVehicles, Scene
 from monitor.outputs.report.digest import Digest
-from monitor.outputs.report.layout import Layout
 from monitor.outputs.report.moments import Moment
+from monitor.outputs.report.plan_layout import PlanLayout
 from monitor.outputs.report.plan_plot import Site, plan
 from monitor.outputs.report.sample import Dots
 from monitor.pipeline.published import Episode
@@ -48,7 +48,7 @@ def plans(
     real = ground.of_episodes(episode for episode in episodes if not episode.suspect)
     spots, counts, radius = hot_spots(real, _MOST_HOT_SPOTS)
     places = [(at, episode) for episode in marked for at in ground.of_episodes([episode])]
-    layout = Layout.fitting(metres)
+    layout = PlanLayout.fitting(metres)
     site = Site(lanes, _traces(metres, dots, sample.share[group] == 1), spots, counts, places, None)
 
     traffic, moment = None, digest.moments.by_road.get(name)
@@ -73,7 +73,7 @@ def _traces(metres: Floats, dots: Dots, whole: bool) -> Floats:
     return np.stack([metres, metres + 0.2], axis=1)
 
 
-def _on(ground: Ground, scene: Scene) -> Figures | None:
+def _on(ground: Ground, scene: Scene) -> DrawnVehicles | None:
     own, figures = scene.ground, scene.figures
     if own is None or own.degrees != ground.degrees:
         return None
@@ -86,11 +86,11 @@ def _on(ground: Ground, scene: Scene) -> Figures | None:
     )
 
 
-def _close_up(figures: Figures, peak: Floats) -> Layout:
+def _close_up(figures: DrawnVehicles, peak: Floats) -> PlanLayout:
     """Of the vehicle at the episode's peak, or else of one in the thick of the traffic."""
     centre = np.column_stack([figures.east, figures.north])
     wanted = peak[0] if len(peak) else hot_spots(centre, 1)[0][0]
     row = int(np.hypot(*(centre - wanted).T).argmin())
     to_leader = np.array([figures.leader_east[row], figures.leader_north[row]]) - centre[row]
     half = np.nan_to_num(to_leader) / 2
-    return Layout.close_up(centre[row] + half, figures.heading[row], float(np.hypot(*half)))
+    return PlanLayout.close_up(centre[row] + half, figures.heading[row], float(np.hypot(*half)))

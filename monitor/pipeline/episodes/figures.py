@@ -29,7 +29,7 @@ _COMBINED: dict[str, np.ufunc] = {
 
 
 @dataclass(frozen=True)
-class Figures(Columns):
+class EpisodeFigures(Columns):
     """Part of the recovery format."""
 
     end: Ints

@@ -12,8 +12,8 @@ from monitor.columns.assumptions import by_road
 from monitor.columns.labels import Labels
 from monitor.columns.sorting import stable_order
 from monitor.columns.states import ticks, to_ticks
-from monitor.pipeline.episodes.figures import Figures
-from monitor.pipeline.episodes.running import CAUSES, Identities, Running
+from monitor.pipeline.episodes.figures import EpisodeFigures
+from monitor.pipeline.episodes.open import CAUSES, Identities, OpenEpisodes
 from monitor.pipeline.history import History
 from monitor.pipeline.results import Result, Tested
 from monitor.settings import Settings
@@ -25,8 +25,12 @@ _CLOSES, _FAILS_AGAIN = -1, -2
 
 
 def advance(
-    running: Running | None, history: History, tested: Tested, settings: Settings, result: Result
-) -> Running | None:
+    running: OpenEpisodes | None,
+    history: History,
+    tested: Tested,
+    settings: Settings,
+    result: Result,
+) -> OpenEpisodes | None:
     """Adds this batch's messages to `result`, and returns the episodes that are still open."""
     pairs = tested.pairs
     triggers = {"failure": ~pairs.manageable, "warning": pairs.early_warning, "alarm": pairs.alarm}
@@ -38,11 +42,11 @@ def advance(
     failing[rows] = True
 
     # An entry is an open episode or a failing step. In track order, those of one episode adjoin.
-    entries = Figures.of_steps(tested, history, failing_pairs)
+    entries = EpisodeFigures.of_steps(tested, history, failing_pairs)
     known = len(running) if running else 0
     if running:
         rows = np.concatenate([running.identities.row, rows])
-        entries = Figures.concat([running.figures, entries])
+        entries = EpisodeFigures.concat([running.figures, entries])
     order = stable_order(history.place.take(rows))
     end = entries.end.take(order)
     clear = ALARM_CLEAR_TICKS if settings.trigger == "alarm" else CLEAR_TICKS
@@ -63,19 +67,19 @@ def advance(
     opens = ~who.announced & (early < size)
     if opens.any() and result.wants_open_messages:
         figures = entries.combined(order, first[opens], early[opens] + 1)
-        result.episodes += Running(who[opens], figures).messages("open", settings)
+        result.episodes += OpenEpisodes(who[opens], figures).messages("open", settings)
 
     stays = fate[last] != _CLOSES
     row = history.carried_row.take(np.where(stays, fate[last], 0))
     who = replace(who, row=row, announced=who.announced | opens)
-    episodes = Running(who, entries.combined(order, first, size))
+    episodes = OpenEpisodes(who, entries.combined(order, first, size))
     close(episodes, ~stays, settings, result)
     return episodes.where(stays)
 
 
 def close(
-    episodes: Running, these: Bools, settings: Settings, result: Result, *, final: bool = True
-) -> Running:
+    episodes: OpenEpisodes, these: Bools, settings: Settings, result: Result, *, final: bool = True
+) -> OpenEpisodes:
     """An episode closed because its road fell idle is closed again only if it went on."""
     who, steps = episodes.identities, episodes.figures.steps
     if final and (short := these & ~who.announced).any():
@@ -84,7 +88,7 @@ def close(
     if closed := episodes.where(news):
         result.episodes += closed.messages("closed", settings)
     told = np.where(news, steps, who.steps_when_closed)
-    return Running(replace(who, steps_when_closed=told), episodes.figures)
+    return OpenEpisodes(replace(who, steps_when_closed=told), episodes.figures)
 
 
 def _fates(history: History, failing: Bools, rows: Ints, since: Ints, clear: int) -> Ints:

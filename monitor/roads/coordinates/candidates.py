@@ -8,7 +8,7 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.sorting import order_by, run_lengths, run_starts
 from monitor.columns.table import Columns
-from monitor.roads.coordinates.seen import Seen
+from monitor.roads.coordinates.observations import Observations
 
 # Up to this accuracy a vehicle in doubt is near a lane's edge; from that one on, any may be.
 SHARP, BLURRED = 0.6, 1.0
@@ -23,17 +23,17 @@ def reach(speed: Floats) -> Floats:
     return np.clip(speed * (_SLOW_RESPONSE + speed / (2 * _GENTLE_DECEL)), LEAST_REACH, MOST_REACH)
 
 
-def passed(seen: Seen, leader: Ints, gap: Floats) -> Bools:
+def passed(observed: Observations, leader: Ints, gap: Floats) -> Bools:
     """The follower's front is the further ahead, as when it has crossed a stop line."""
-    return gap + seen.tail.take(leader) + seen.nose.take(leader) < 0
+    return gap + observed.tail.take(leader) + observed.nose.take(leader) < 0
 
 
 @dataclass(frozen=True)
 class Candidates(Columns):
-    follower: Ints  # rows of `Seen`
+    follower: Ints  # rows of `Observations`
     leader: Ints
     gap: Floats
-    aside: Floats  # metres from the follower's way, on either side
+    lateral: Floats  # metres from the follower's way, on either side
     chance: Floats  # that it is the leader, if none of the nearer ones is
     sure: Floats  # that their lanes are as they seem, by these two positions alone
 
@@ -42,11 +42,11 @@ class Candidates(Columns):
         whole, real = np.empty(0, np.int64), np.empty(0)
         return cls(whole, whole, real, real, real, real)
 
-    def sorted(self, seen: Seen) -> Self:
+    def sorted(self, observed: Observations) -> Self:
         rise = np.diff(self.follower)
         if ((rise > 0) | ((rise == 0) & (np.diff(self.gap) > 0))).all():
             return self
-        return self[nearest_first(seen, self.follower, self.leader, self.gap, self.aside)]
+        return self[nearest_first(observed, self.follower, self.leader, self.gap, self.lateral)]
 
     def sum_before(self, values: Floats) -> Floats:
         """Over each follower's nearer candidates, once they are `sorted`."""
@@ -56,7 +56,9 @@ class Candidates(Columns):
         return (before - np.repeat(before[first], run_lengths(first, len(whole)))) / _UNIT
 
 
-def nearest_first(seen: Seen, follower: Ints, leader: Ints, gap: Floats, aside: Floats) -> Ints:
+def nearest_first(
+    observed: Observations, follower: Ints, leader: Ints, gap: Floats, lateral: Floats
+) -> Ints:
     """The order by follower and gap, with ties settled by what does not depend on the batch."""
     coarse = (gap * 1000).astype(np.int64)
     order = order_by(follower, coarse)
@@ -64,6 +66,11 @@ def nearest_first(seen: Seen, follower: Ints, leader: Ints, gap: Floats, aside: 
     if len(ties):
         places = np.union1d(ties, ties + 1)
         tied = order[places]
-        by = (aside[tied], seen.context[leader[tied]], seen.vehicle[leader[tied]], gap[tied])
+        by = (
+            lateral[tied],
+            observed.context[leader[tied]],
+            observed.vehicle[leader[tied]],
+            gap[tied],
+        )
         order[places] = tied[np.lexsort((*by, follower[tied]))]
     return order

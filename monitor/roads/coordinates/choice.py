@@ -10,9 +10,9 @@ from monitor.columns.sorting import run_starts
 from monitor.columns.states import TICKS_PER_SECOND
 from monitor.roads.coordinates.candidates import BLURRED, SHARP, Candidates
 from monitor.roads.coordinates.headings import Headings
-from monitor.roads.coordinates.seen import Seen
+from monitor.roads.coordinates.observations import Observations
+from monitor.roads.coordinates.path_estimate import IN_THE_WAY, STANDING, on_arc
 from monitor.roads.coordinates.tracks import Tracks
-from monitor.roads.coordinates.ways import IN_THE_WAY, STANDING, on_arc
 
 _TWIN_METRES, _TWIN_SPEED = 2.0, 2.0
 _LEAST_WEIGHT, _SURE_IN_A_BLUR = 0.3, 0.9
@@ -36,27 +36,31 @@ class Choice:
     followed: Ints  # ticks for which it has been the likeliest
 
 
-def twins(seen: Seen, follower: Ints, leader: Ints, metres: Floats) -> Ints:
+def twins(observed: Observations, follower: Ints, leader: Ints, metres: Floats) -> Ints:
     """The second of two states that are one vehicle under two ids: too close even for a crash.
 
     `metres` is at most the distance between the two of each pair.
     """
     close = metres < _TWIN_METRES
     a, b = follower[close], leader[close]
-    apart = norm(seen.x[a] - seen.x[b], seen.y[a] - seen.y[b]) * seen.scale[a]
-    shorter = np.minimum(seen.nose[a] + seen.tail[a], seen.nose[b] + seen.tail[b])
+    apart = norm(observed.x[a] - observed.x[b], observed.y[a] - observed.y[b]) * observed.scale[a]
+    shorter = np.minimum(observed.nose[a] + observed.tail[a], observed.nose[b] + observed.tail[b])
     same = apart < np.minimum(_TWIN_METRES, shorter / 2)
-    same &= ~(np.abs(seen.speed[a] - seen.speed[b]) > _TWIN_SPEED)
-    same &= (seen.lane[a] == seen.lane[b]) | (seen.lane[a] == 0) | (seen.lane[b] == 0)
+    same &= ~(np.abs(observed.speed[a] - observed.speed[b]) > _TWIN_SPEED)
+    same &= (
+        (observed.lane[a] == observed.lane[b]) | (observed.lane[a] == 0) | (observed.lane[b] == 0)
+    )
     second = np.where(
-        seen.context[a] == seen.context[b], seen.vehicle[b] > seen.vehicle[a], seen.context[b]
+        observed.context[a] == observed.context[b],
+        observed.vehicle[b] > observed.vehicle[a],
+        observed.context[b],
     )
     return np.where(second, b, a)[same]
 
 
 def choose(tracks: Tracks, headings: Headings, found: Candidates, lost: Bools) -> Choice:
-    seen, count = tracks.seen, len(tracks.seen)
-    found = found.sorted(seen)
+    observed, count = tracks.observed, len(tracks.observed)
+    found = found.sorted(observed)
     missed = np.log(np.maximum(1 - found.chance, 1e-6).astype(np.float32))  # several times faster
     clear = np.exp(found.sum_before(missed).astype(np.float32)).astype(np.float64)
     weight = found.chance * clear
@@ -69,39 +73,41 @@ def choose(tracks: Tracks, headings: Headings, found: Candidates, lost: Bools) -
     follower, leader = best.follower, best.leader
     most, total = weight.take(at), np.bincount(found.follower, weight).take(follower)
 
-    likeliest = seen.vehicle.copy()
-    likeliest[follower] = np.where(most > 1 - total, seen.vehicle.take(leader), likeliest[follower])
+    likeliest = observed.vehicle.copy()
+    likeliest[follower] = np.where(
+        most > 1 - total, observed.vehicle.take(leader), likeliest[follower]
+    )
     anew = tracks.starts | (likeliest != tracks.before(likeliest, tracks.latest_leader))
     followed = tracks.total(np.where(anew, 0, tracks.elapsed), tracks.latest.followed, anew)
 
-    accuracy = norm(seen.accuracy.take(follower), seen.accuracy.take(leader)) / np.sqrt(2)
+    accuracy = norm(observed.accuracy.take(follower), observed.accuracy.take(leader)) / np.sqrt(2)
     needed = np.interp(accuracy, (SHARP, BLURRED), (0, _SURE_IN_A_BLUR))
     told = (sure >= needed) & (most > np.maximum(1 - total, _LEAST_WEIGHT))
     told &= accuracy < _USELESS
-    tight = np.flatnonzero(told & _tight(seen, best))
+    tight = np.flatnonzero(told & _tight(observed, best))
     seconds = followed.take(follower[tight]) / TICKS_PER_SECOND
     told[tight] = _beyond_doubt(
-        seen, headings, best[tight], np.minimum(best.sure[tight], 1), accuracy[tight], seconds
+        observed, headings, best[tight], np.minimum(best.sure[tight], 1), accuracy[tight], seconds
     )
 
     choice = Choice(np.full(count, -1), np.zeros(count), lost.copy(), likeliest, followed)
     choice.uncertain[follower] |= ~told & (total > 1 - np.maximum(needed, 0.5))
     # A conflict on a less likely branch is not ruled out, unless the likely one has its own.
     others = found[(weight > _POSSIBLE) & (weight < 0.5) & (found.sure > _SURE_IN_A_BLUR)]
-    doubtful = np.setdiff1d(others.follower[_tight(seen, others)], follower[tight])
+    doubtful = np.setdiff1d(others.follower[_tight(observed, others)], follower[tight])
     choice.uncertain[doubtful] = True
     choice.leader[follower] = np.where(told | choice.uncertain.take(follower), leader, -1)
     choice.gap[follower] = best.gap
     return choice
 
 
-def _tight(seen: Seen, pairs: Candidates) -> Bools:
-    speed, ahead = seen.speed.take(pairs.follower), seen.speed.take(pairs.leader)
+def _tight(observed: Observations, pairs: Candidates) -> Bools:
+    speed, ahead = observed.speed.take(pairs.follower), observed.speed.take(pairs.leader)
     return pairs.gap < np.fmax(speed * speed - ahead * ahead, 0) / (2 * _FIRM_DECEL) + 0.5
 
 
 def _beyond_doubt(
-    seen: Seen,
+    observed: Observations,
     headings: Headings,
     pairs: Candidates,
     sure: Floats,
@@ -110,17 +116,24 @@ def _beyond_doubt(
 ) -> Bools:
     """A pair that would be in conflict needs more proof: most such are cars in the next lane."""
     a, b = pairs.follower, pairs.leader
-    dx, dy = (seen.x[b] - seen.x[a]) * seen.scale[a], (seen.y[b] - seen.y[a]) * seen.scale[a]
+    dx, dy = (
+        (observed.x[b] - observed.x[a]) * observed.scale[a],
+        (observed.y[b] - observed.y[a]) * observed.scale[a],
+    )
     # A car that is run into at speed may stand at any angle. Others this close are in line,
     # whatever U-turn a map may draw between them.
     in_the_way = np.abs(on_arc(dx, dy, headings.east[a], headings.north[a])[1]) < IN_THE_WAY
-    aligned = ~(in_the_way & (seen.speed[a] > _TOO_FAST_TO_TURN) & (seen.speed[b] < STANDING))
+    aligned = ~(
+        in_the_way & (observed.speed[a] > _TOO_FAST_TO_TURN) & (observed.speed[b] < STANDING)
+    )
     east, north = headings.east[b] * aligned, headings.north[b] * aligned
     direct = on_arc(dx, dy, headings.east[a] + east, headings.north[a] + north)[1]
-    aside = np.where(pairs.gap < 1, np.maximum(pairs.aside, np.abs(direct)), pairs.aside)
-    clear = aside > (seen.width[a] + seen.width[b]) / 2 + 2 * np.maximum(accuracy - 0.15, 0)
+    lateral = np.where(pairs.gap < 1, np.maximum(pairs.lateral, np.abs(direct)), pairs.lateral)
+    clear = lateral > (observed.width[a] + observed.width[b]) / 2 + 2 * np.maximum(
+        accuracy - 0.15, 0
+    )
     turn = np.arccos(np.clip(headings.east[a] * east + headings.north[a] * north, -1, 1))
-    known = ~np.isnan(headings.sway[a] + headings.sway[b])
+    known = ~np.isnan(headings.heading_error[a] + headings.heading_error[b])
     clear |= aligned & known & (turn > _ASKEW + np.maximum(pairs.gap, 0) / _TIGHT_RADIUS)
     odds = np.log(np.maximum(sure, 1e-9) / np.maximum(1 - sure, 1e-9))
     needed = _PROOF - _PROOF_IN_TIME * np.minimum(seconds / _LONG_ENOUGH, 1)

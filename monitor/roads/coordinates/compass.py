@@ -21,33 +21,35 @@ _ROUND = 1000.0  # origins are multiples of this, so that most runs at a site sh
 
 def with_new_clocks(origins: Origins, tracks: Tracks) -> Origins:
     """A site in degrees is measured from a point south-west of the first vehicles seen there."""
-    seen = tracks.seen
+    observed = tracks.observed
     clocks = tracks.clock[tracks.last_rows]
     if np.isin(clocks, origins.clock).all():
         return origins
     rows = np.flatnonzero(tracks.starts & ~np.isin(tracks.clock, origins.clock))
-    rows = rows[np.lexsort((seen.x[rows], seen.y[rows], seen.step[rows], tracks.clock[rows]))]
+    rows = rows[
+        np.lexsort((observed.x[rows], observed.y[rows], observed.step[rows], tracks.clock[rows]))
+    ]
     rows = rows[run_starts(tracks.clock[rows])]
-    x, y = (np.floor(axis[rows] / _ROUND) * _ROUND for axis in (seen.x, seen.y))
-    new = Origins(tracks.clock[rows], x, y, np.round(seen.scale[rows], 4))
+    x, y = (np.floor(axis[rows] / _ROUND) * _ROUND for axis in (observed.x, observed.y))
+    new = Origins(tracks.clock[rows], x, y, np.round(observed.scale[rows], 4))
     joined = Origins.concat([origins, new])
     return joined[np.argsort(joined.clock)]
 
 
 def places(tracks: Tracks, headings: Headings, origins: Origins) -> tuple[Labels, Floats]:
     """The point of the compass that each vehicle heads for, and how far that way its front is."""
-    seen = tracks.seen
+    observed = tracks.observed
     east, north = (
         (part > _HALF_A_POINT).astype(np.int8) + (part > -_HALF_A_POINT)
         for part in (headings.east, headings.north)
     )
     point = (3 * north + east).astype(np.int64)
-    x, y = seen.x, seen.y
-    if seen.degrees.any():
+    x, y = observed.x, observed.y
+    if observed.degrees.any():
         origin = origins[np.searchsorted(origins.clock, tracks.clock)]
-        x = np.where(seen.degrees, (x - origin.x) * origin.scale, x)
-        y = np.where(seen.degrees, (y - origin.y) * origin.scale, y)
-    x, y = x + seen.nose * headings.east, y + seen.nose * headings.north
+        x = np.where(observed.degrees, (x - origin.x) * origin.scale, x)
+        y = np.where(observed.degrees, (y - origin.y) * origin.scale, y)
+    x, y = x + observed.nose * headings.east, y + observed.nose * headings.north
     return _points().take(point), x * _EAST.take(point) + y * _NORTH.take(point)
 
 

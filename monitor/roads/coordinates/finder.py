@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
+from monitor.columns.frames import Frames
 from monitor.columns.labels import Labels
-from monitor.columns.runs import Runs
 from monitor.columns.sorting import run_starts, stable_order
 from monitor.columns.states import States, ticks
 from monitor.roads.coordinates import compass
@@ -20,7 +20,7 @@ from monitor.roads.coordinates.memory import Memory
 from monitor.roads.coordinates.passings import REMEMBERED, Passings
 from monitor.roads.coordinates.search import search
 from monitor.roads.coordinates.tracks import Latest, Tracks
-from monitor.roads.coordinates.trails import Crumbs, Trails
+from monitor.roads.coordinates.trails import PathHistory, Trails
 from monitor.roads.maps import DIAGNOSES, LaneMap, load_map
 from monitor.settings import Settings
 
@@ -46,10 +46,10 @@ class Finder:
         self._settings, self.memory = settings, memory
         self._maps: dict[Path, LaneMap] = {}  # a file may change, but a run keeps what it read
 
-    def find(self, steps: Runs, vehicles: States, wanted: Bools) -> Found:
+    def find(self, steps: Frames, vehicles: States, wanted: Bools) -> Found:
         """A large batch goes in parts, since the search needs many times the memory of its rows."""
         rows = np.flatnonzero(wanted)
-        cuts = np.unique(steps.run_of_row[rows[: -(PART_STATES // 2) : PART_STATES]])[1:].tolist()
+        cuts = np.unique(steps.frame_of_row[rows[: -(PART_STATES // 2) : PART_STATES]])[1:].tolist()
         if not cuts:
             return self._find(steps, vehicles, rows)
         parts, first_rows = [], steps.first_row[[0, *cuts]].tolist()
@@ -59,19 +59,19 @@ class Finder:
             parts.append(self._find(some, vehicles[span], np.flatnonzero(wanted[span])))
         return _joined(vehicles, parts, first_rows)
 
-    def _find(self, steps: Runs, vehicles: States, rows: Ints) -> Found:
+    def _find(self, steps: Frames, vehicles: States, rows: Ints) -> Found:
         tracks = Tracks(self._settings, steps, vehicles, rows, self.memory.latest)
-        seen, trails = tracks.seen, Trails(tracks, self.memory.crumbs)
+        observed, trails = tracks.observed, Trails(tracks, self.memory.history)
         own_headings = Headings.of(tracks, trails)
         mapped = self._mapped(steps, vehicles, tracks, own_headings)
         headings = mapped.headings if mapped else own_headings
         choice, passings = search(tracks, trails, headings, mapped, self.memory.passings)
         self._remember(steps, tracks, trails, own_headings, mapped, choice, passings)
 
-        count, row = len(vehicles), seen.row
+        count, row = len(vehicles), observed.row
         off_map = {}
         if mapped:
-            diagnosis = np.where(seen.context, -1, mapped.diagnosis)
+            diagnosis = np.where(observed.context, -1, mapped.diagnosis)
             for number in np.unique(diagnosis[diagnosis >= 0]).tolist():
                 off_map[DIAGNOSES[number]] = np.sort(row[diagnosis == number])
         placed = self._placed(vehicles, tracks, headings, mapped)
@@ -81,7 +81,7 @@ class Finder:
         return found
 
     def _mapped(
-        self, steps: Runs, vehicles: States, tracks: Tracks, headings: Headings
+        self, steps: Frames, vehicles: States, tracks: Tracks, headings: Headings
     ) -> "Mapped | None":
         settings = self._settings
         if settings.map is None and not settings.roads:
@@ -94,7 +94,7 @@ class Finder:
 
         distinct = list(dict.fromkeys(paths))
         site = np.array([distinct.index(path) for path in paths])[roads.codes].take(
-            tracks.seen.step
+            tracks.observed.step
         )
         order, maps = stable_order(site), []
         for rows in np.split(order, run_starts(site[order])[1:]):
@@ -106,7 +106,7 @@ class Finder:
 
     def _remember(
         self,
-        steps: Runs,
+        steps: Frames,
         tracks: Tracks,
         trails: Trails,
         headings: Headings,
@@ -114,14 +114,14 @@ class Finder:
         choice: Choice,
         passings: Passings,
     ) -> None:
-        seen, last, memory = tracks.seen, tracks.last_rows, self.memory
+        observed, last, memory = tracks.observed, tracks.last_rows, self.memory
         nowhere = np.full(len(last), np.nan)
         latest = Latest(
             clock=tracks.clock[last],
-            id=tracks.names(seen.vehicle[last]),
+            id=tracks.names(observed.vehicle[last]),
             tick=tracks.tick[last],
-            x=seen.x[last],
-            y=seen.y[last],
+            x=observed.x[last],
+            y=observed.y[last],
             odometer=trails.odometer[last],
             **vars(headings[last]),
             stretch=mapped.stretch[last] if mapped else nowhere,
@@ -138,7 +138,7 @@ class Finder:
             passings = passings[_age(steps, passings) <= REMEMBERED]
         self.memory = Memory(
             Latest.concat([memory.latest, latest]),
-            Crumbs.concat([memory.crumbs, trails.of(last)]),
+            PathHistory.concat([memory.history, trails.of(last)]),
             compass.with_new_clocks(memory.origins, tracks),
             passings,
         )
@@ -147,9 +147,9 @@ class Finder:
         self, vehicles: States, tracks: Tracks, headings: Headings, mapped: "Mapped | None"
     ) -> States:
         """With a lane, a position and a heading for the rows of the tracks."""
-        seen, count = tracks.seen, len(vehicles)
+        observed, count = tracks.observed, len(vehicles)
         points, along = compass.places(tracks, headings, self.memory.origins)
-        row, unnamed = seen.row, seen.lane == 0
+        row, unnamed = observed.row, observed.lane == 0
         lanes, source, position = (
             [vehicles.lane, points],
             np.arange(count),
@@ -163,7 +163,7 @@ class Finder:
             position[row[mapped.rows]] = mapped.position[mapped.rows]
             goes_on = np.where(mapped.on_map, ~mapped.changed_lane, unnamed | mapped.just_left)
         heading = np.full(count, np.nan) if vehicles.heading is None else vehicles.heading.copy()
-        unstated = np.flatnonzero(np.isnan(seen.heading))
+        unstated = np.flatnonzero(np.isnan(observed.heading))
         heading[row[unstated]] = headings.degrees(unstated)
         continues = np.zeros(count, bool)
         continues[row] = goes_on & ~tracks.starts
@@ -195,7 +195,7 @@ def _joined(vehicles: States, parts: list[Found], first_rows: list[int]) -> Foun
     )
 
 
-def _age(steps: Runs, table: Latest | Passings) -> Ints:
+def _age(steps: Frames, table: Latest | Passings) -> Ints:
     """In ticks, at the last of the steps on each row's clock; 0 if there is none."""
     last = np.searchsorted(steps.clock, table.clock, "right") - 1
     return np.where(steps.clock[last] == table.clock, steps.tick[last] - table.tick, 0)

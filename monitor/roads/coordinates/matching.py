@@ -10,7 +10,7 @@ from monitor.columns.sorting import order_by, run_lengths, run_starts
 from monitor.columns.table import Columns
 from monitor.roads.coordinates.candidates import SHARP
 from monitor.roads.coordinates.headings import Headings
-from monitor.roads.coordinates.seen import Seen, lane_keys
+from monitor.roads.coordinates.observations import Observations, lane_keys
 from monitor.roads.maps.network import Network
 
 _WANDER = 0.5  # of a vehicle about its lane's centre
@@ -54,24 +54,26 @@ class Matches(Columns):
         return chance
 
 
-def match(network: Network, seen: Seen, headings: Headings, rows: Ints) -> tuple[Matches, Ints]:
+def match(
+    network: Network, observed: Observations, headings: Headings, rows: Ints
+) -> tuple[Matches, Ints]:
     """Also gives the rows that are on a lane but head against it."""
-    keys = lane_keys(network.name) if seen.lane[rows].any() else None
+    keys = lane_keys(network.name) if observed.lane[rows].any() else None
     blocks = [
-        _match(network, seen, headings, rows[start : start + _BLOCK], keys)
+        _match(network, observed, headings, rows[start : start + _BLOCK], keys)
         for start in range(0, len(rows), _BLOCK)
     ]
     return Matches.concat([part for part, _ in blocks]), np.concatenate([r for _, r in blocks])
 
 
 def _match(
-    network: Network, seen: Seen, headings: Headings, rows: Ints, keys: Ints | None
+    network: Network, observed: Observations, headings: Headings, rows: Ints, keys: Ints | None
 ) -> tuple[Matches, Ints]:
     # A lane is that of the front, where the heading tells where the front is.
-    forward = np.where(np.isnan(headings.sway[rows]), 0, seen.nose[rows])
-    scale, accuracy = seen.scale[rows], seen.accuracy[rows]
-    x = seen.x[rows] + headings.east[rows] * forward / scale
-    y = seen.y[rows] + headings.north[rows] * forward / scale
+    forward = np.where(np.isnan(headings.heading_error[rows]), 0, observed.nose[rows])
+    scale, accuracy = observed.scale[rows], observed.accuracy[rows]
+    x = observed.x[rows] + headings.east[rows] * forward / scale
+    y = observed.y[rows] + headings.north[rows] * forward / scale
     verge = _VERGE + np.minimum(2.5 * accuracy, _MOST_NOISE)
     point, number = network.near(x, y, verge / scale)
     segments = network.segments[number]
@@ -81,8 +83,12 @@ def _match(
     beyond = ahead - np.clip(ahead, 0, segments.length)
     distance, width = norm(offset, beyond), network.width[segments.stretch]
     row = rows[point]
-    east, north, sway = headings.east[row], headings.north[row], headings.sway[row]
-    agreement = np.where(np.isnan(sway), 1, east * segments.east + north * segments.north)
+    east, north, heading_error = (
+        headings.east[row],
+        headings.north[row],
+        headings.heading_error[row],
+    )
+    agreement = np.where(np.isnan(heading_error), 1, east * segments.east + north * segments.north)
     against = row[(distance < width / 2) & (agreement < -0.7)]
     # What is beyond this lane's verge is another lane, which may be drawn backwards.
     verge = verge[point] - _VERGE * np.isin(row, against)
@@ -90,11 +96,11 @@ def _match(
     off_centre = np.maximum(distance - np.maximum(width - _WIDE, 0) / 2, 0)
     cost = off_centre**2 / (2 * (_WANDER**2 + accuracy[point] ** 2))
     cost += (beyond / _OVERSHOOT) ** 2 / 2
-    cost += (1 - agreement) / (_TURN**2 + np.nan_to_num(sway) ** 2)
-    is_car = seen.nose[row] + seen.tail[row] > _LONGEST_CYCLE
+    cost += (1 - agreement) / (_TURN**2 + np.nan_to_num(heading_error) ** 2)
+    is_car = observed.nose[row] + observed.tail[row] > _LONGEST_CYCLE
     cost += _MINOR_COST * (network.minor[segments.stretch] & is_car)
     if keys is not None:
-        cost -= _NAMED_GAIN * (keys[segments.stretch] == seen.lane[row])
+        cost -= _NAMED_GAIN * (keys[segments.stretch] == observed.lane[row])
     along = segments.along + ahead - forward[point]
     matches = Matches(row, segments.stretch, along, offset, segments.east, segments.north, cost)
     fits = np.flatnonzero((distance < width / 2 + verge) & (agreement > _WIDEST_TURN))
@@ -104,30 +110,33 @@ def _match(
     return matches[np.arange(len(matches)) - matches.best() < MOST_LANES], against
 
 
-def with_room(seen: Seen, matches: Matches) -> Matches:
+def with_room(observed: Observations, matches: Matches) -> Matches:
     """A vehicle between two lanes is unlikely to be in the one where another already is."""
     row, chance = matches.row, matches.chances()
     place = (matches.along * 1000).astype(np.int64)
     order = order_by(
-        seen.step[row], matches.stretch, place, 2 * seen.vehicle[row] + seen.context[row]
+        observed.step[row],
+        matches.stretch,
+        place,
+        2 * observed.vehicle[row] + observed.context[row],
     )
     taken = np.zeros(len(matches))
     for apart in (1, 2):
         a, b = order[:-apart], order[apart:]
-        gap = matches.along[b] - matches.along[a] - seen.nose[row[a]] - seen.tail[row[b]]
-        clash = (seen.step[row[a]] == seen.step[row[b]]) & (
+        gap = matches.along[b] - matches.along[a] - observed.nose[row[a]] - observed.tail[row[b]]
+        clash = (observed.step[row[a]] == observed.step[row[b]]) & (
             matches.stretch[a] == matches.stretch[b]
         )
-        clash &= (gap < _DEEP) & (seen.vehicle[row[a]] != seen.vehicle[row[b]])
+        clash &= (gap < _DEEP) & (observed.vehicle[row[a]] != observed.vehicle[row[b]])
         a, b = a[clash], b[clash]
         taken[a] = np.maximum(taken[a], chance[b])
         taken[b] = np.maximum(taken[b], chance[a])
     return replace(matches, cost=matches.cost + _TAKEN_COST * taken).best_first()
 
 
-def astride(network: Network, seen: Seen, best: Matches) -> Ints:
+def astride(network: Network, observed: Observations, best: Matches) -> Ints:
     """The rows that are nearer a lane's edge than noise explains, as most are on a shifted map."""
-    accurate = seen.accuracy[best.row] <= SHARP
+    accurate = observed.accuracy[best.row] <= SHARP
     return best.row[accurate & (np.abs(best.offset) > network.width[best.stretch] / 3)]
 
 
@@ -136,10 +145,10 @@ def stickiness(accuracy: Floats) -> Floats:
     return _STICKY + _STICKY_PER_METRE * accuracy
 
 
-def clearly_on(network: Network, seen: Seen, matches: Matches) -> Ints:
+def clearly_on(network: Network, observed: Observations, matches: Matches) -> Ints:
     """The matches that have no rival but their own lane's continuation."""
     best = matches.best()
-    close = matches.cost - matches.cost[best] < stickiness(seen.accuracy[matches.row])
+    close = matches.cost - matches.cost[best] < stickiness(observed.accuracy[matches.row])
     rival = close & ~network.same_way(matches.stretch[best], matches.stretch, matches.along)
     return np.setdiff1d(best, best[rival])
 

@@ -12,7 +12,7 @@ from monitor.columns.table import Columns
 from monitor.roads.coordinates import trails
 from monitor.roads.coordinates.passings import Passings
 from monitor.roads.coordinates.tracks import Latest
-from monitor.roads.coordinates.trails import Crumbs
+from monitor.roads.coordinates.trails import PathHistory
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Origins(Columns):
 @dataclass(frozen=True)
 class Memory:
     latest: Latest = field(default_factory=Latest.empty)
-    crumbs: Crumbs = field(default_factory=Crumbs.empty)  # of the tracks in `latest`
+    history: PathHistory = field(default_factory=PathHistory.empty)  # of the tracks in `latest`
     origins: Origins = field(default_factory=Origins.empty)
     passings: Passings = field(default_factory=Passings.empty)
 
@@ -40,8 +40,8 @@ class Memory:
         if wanted.all():
             return self
         tracks = np.flatnonzero(wanted)
-        crumbs = trails.kept(self.crumbs, self.latest.odometer, tracks)
-        return replace(self, latest=self.latest[tracks], crumbs=crumbs)
+        history = trails.kept(self.history, self.latest.odometer, tracks)
+        return replace(self, latest=self.latest[tracks], history=history)
 
     def without(self, clocks: Collection[int]) -> Self:
         ended = list(clocks)
@@ -64,6 +64,6 @@ class Memory:
             memory = cls(**{name: getattr(empty, name).unpack(tables[name]) for name in names})
         except (TypeError, OSError) as error:
             raise ValueError(f"its tracks cannot be read: {error}") from None
-        if trails.crumb_counts(memory.latest.odometer).sum() != len(memory.crumbs):
+        if trails.point_counts(memory.latest.odometer).sum() != len(memory.history):
             raise ValueError("its trails do not match its tracks")
         return memory

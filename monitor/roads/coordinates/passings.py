@@ -28,7 +28,7 @@ class Passings(Columns):
 
     @classmethod
     def at(cls, tracks: Tracks, rows: Ints) -> Self:
-        x, y = (np.floor(axis[rows] / _SQUARE) for axis in (tracks.seen.x, tracks.seen.y))
+        x, y = (np.floor(axis[rows] / _SQUARE) for axis in (tracks.observed.x, tracks.observed.y))
         return cls(tracks.clock[rows], (y * _ROW + x).astype(np.int64), tracks.tick[rows])
 
     def with_more(self, new: Self) -> Self:

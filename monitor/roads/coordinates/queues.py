@@ -21,7 +21,7 @@ def odds_in_file(found: Candidates, variance: Floats, rows: int) -> Floats:
     of every sum.
     """
     follower, leader = found.follower, found.leader
-    cost = found.aside**2 / (2 * variance) + np.minimum(found.gap, _LONGEST_GAP) / _USUAL_GAP
+    cost = found.lateral**2 / (2 * variance) + np.minimum(found.gap, _LONGEST_GAP) / _USUAL_GAP
     link = _LINK_ODDS * np.exp(-cost) / np.sqrt(variance) * np.where(found.gap < -2, _ABREAST, 1)
     offer = link
     for _ in range(_ROUNDS):

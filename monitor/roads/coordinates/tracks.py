@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.earth import norm
+from monitor.columns.frames import Frames
 from monitor.columns.labels import Labels
-from monitor.columns.runs import Runs
 from monitor.columns.sorting import order_by, run_lengths
 from monitor.columns.states import TICKS_PER_SECOND, States, ticks
 from monitor.columns.table import Columns
-from monitor.roads.coordinates.seen import Seen
+from monitor.roads.coordinates.observations import Observations
 from monitor.settings import Settings
 
 # A move is a jump, which starts a new track, if it is this much further than the speed explains.
@@ -35,7 +35,7 @@ class Latest(Columns):
     odometer: Ints
     east: Floats
     north: Floats
-    sway: Floats
+    heading_error: Floats
     stretch: Floats  # of its map, or NaN
     sure_stretch: Floats  # the last that it was clearly on
     leader: Labels  # itself for none
@@ -48,10 +48,10 @@ class Latest(Columns):
 
 
 class Tracks:
-    """`seen` has the rows by track and time, and every other column here follows it."""
+    """`observed` has the rows by track and time, and every other column here follows it."""
 
     def __init__(
-        self, settings: Settings, steps: Runs, states: States, rows: Ints, latest: Latest
+        self, settings: Settings, steps: Frames, states: States, rows: Ints, latest: Latest
     ) -> None:
         self.latest = latest
         known = len(latest)
@@ -60,18 +60,20 @@ class Tracks:
         rank = self._rank_of_code.take(self._ids.codes)
         vehicle, self.latest_leader = rank[2 * known :], rank[known : 2 * known]
 
-        step = steps.run_of_row.take(rows)
+        step = steps.frame_of_row.take(rows)
         key = steps.clock.take(step) * (len(self._ids.names) + 1) + vehicle
         order = order_by(key)
         key, step = key.take(order), step.take(order)
         twin = np.append(False, (key[1:] == key[:-1]) & (step[1:] == step[:-1]))
         if twin.any():  # one id twice in a step: its own state goes on, and the rest stand alone
-            all_seen = Seen.of(settings, steps, states, rows[order], vehicle[order])
+            all_seen = Observations.of(settings, steps, states, rows[order], vehicle[order])
             order = order[np.lexsort((all_seen.y, all_seen.x, all_seen.context, step, key))]
             last = np.argsort(twin, kind="stable")
             order, key, twin = order[last], key[last], twin[last]
-        seen = self.seen = Seen.of(settings, steps, states, rows.take(order), vehicle.take(order))
-        self.clock, self.tick = steps.clock.take(seen.step), steps.tick.take(seen.step)
+        observed = self.observed = Observations.of(
+            settings, steps, states, rows.take(order), vehicle.take(order)
+        )
+        self.clock, self.tick = steps.clock.take(observed.step), steps.tick.take(observed.step)
 
         opens = np.append(True, key[1:] != key[:-1]) | twin
         heads = np.flatnonzero(opens)
@@ -86,10 +88,13 @@ class Tracks:
         self.starts[self.resuming] = False
         elapsed = self.tick - self.before(self.tick, latest.tick)
         self.elapsed, self.seconds = elapsed, elapsed / TICKS_PER_SECOND
-        self.from_x, self.from_y = self.before(seen.x, latest.x), self.before(seen.y, latest.y)
-        self.moved = norm(seen.x - self.from_x, seen.y - self.from_y) * seen.scale
-        explained = (np.fmax(seen.speed, 0) + _JUMP_SPEED) * self.seconds
-        self.starts |= self.moved > explained + _JUMP_METRES + _JUMP_DEVIATIONS * seen.accuracy
+        self.from_x, self.from_y = (
+            self.before(observed.x, latest.x),
+            self.before(observed.y, latest.y),
+        )
+        self.moved = norm(observed.x - self.from_x, observed.y - self.from_y) * observed.scale
+        explained = (np.fmax(observed.speed, 0) + _JUMP_SPEED) * self.seconds
+        self.starts |= self.moved > explained + _JUMP_METRES + _JUMP_DEVIATIONS * observed.accuracy
         self.starts |= (elapsed > ticks(settings.max_silence)) | (elapsed <= 0)
         unbroken = ~self.starts[self.resuming]
         self.resuming, self.resumed = self.resuming[unbroken], self.resumed[unbroken]

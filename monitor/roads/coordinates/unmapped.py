@@ -6,12 +6,12 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats
 from monitor.roads.coordinates.candidates import NEGLIGIBLE, SHARP, Candidates, nearest_first, reach
+from monitor.roads.coordinates.observations import Observations
 from monitor.roads.coordinates.passings import Passings
+from monitor.roads.coordinates.path_estimate import BASELESS, Offsets
 from monitor.roads.coordinates.queues import odds_in_file
-from monitor.roads.coordinates.seen import Seen
 from monitor.roads.coordinates.tracks import Tracks
 from monitor.roads.coordinates.trails import Trails
-from monitor.roads.coordinates.ways import BASELESS, Offsets
 
 _LANE = 3.6  # metres from one lane's centre to the next
 _WANDER = 0.55  # of one vehicle about another in the same lane
@@ -25,63 +25,71 @@ _FEW = 4  # so few vehicles may well be in two lanes and never abreast
 
 def passings_among(tracks: Tracks, offsets: Offsets) -> Passings:
     """Pairs that are too close for one lane at their speed, whatever their errors."""
-    seen = tracks.seen
-    if not (rough := seen.accuracy > _ROUGH).any():
+    observed = tracks.observed
+    if not (rough := observed.accuracy > _ROUGH).any():
         return Passings.empty()
-    offsets = offsets[(offsets.along < 8) & (np.abs(offsets.aside) > 2)]
+    offsets = offsets[(offsets.along < 8) & (np.abs(offsets.lateral) > 2)]
     follower, leader = offsets.follower, offsets.leader
-    speeds = seen.speed.take(follower), seen.speed.take(leader)
+    speeds = observed.speed.take(follower), observed.speed.take(leader)
     abreast = (offsets.along < np.maximum(np.minimum(*speeds) / 2, 2.5)) & (np.maximum(*speeds) > 3)
     return Passings.at(tracks, follower[abreast & (rough.take(follower) | rough.take(leader))])
 
 
 def weigh(tracks: Tracks, trails: Trails, offsets: Offsets, passings: Passings) -> Candidates:
-    seen, follower, leader = tracks.seen, offsets.follower, offsets.leader
-    gap = offsets.along - seen.nose.take(follower) - seen.tail.take(leader)
-    aside = np.abs(offsets.aside)
-    order = nearest_first(seen, follower, leader, gap, aside)
+    observed, follower, leader = tracks.observed, offsets.follower, offsets.leader
+    gap = offsets.along - observed.nose.take(follower) - observed.tail.take(leader)
+    lateral = np.abs(offsets.lateral)
+    order = nearest_first(observed, follower, leader, gap, lateral)
     follower, leader = follower.take(order), leader.take(order)
-    gap, aside, doubt = gap.take(order), aside.take(order), offsets.doubt.take(order)
-    found = Candidates(follower, leader, gap, aside, aside, aside)
-    noise = seen.accuracy.take(follower) ** 2 + seen.accuracy.take(leader) ** 2
-    edge = np.minimum(_LANE, seen.width.take(follower) + seen.width.take(leader) + 0.4) / 2
-    slope = _LANE / (_WANDER**2 + noise + doubt)
-    plain = slope * (edge - aside)  # the logarithm of the odds, by these two alone
+    gap, lateral, lateral_variance = (
+        gap.take(order),
+        lateral.take(order),
+        offsets.lateral_variance.take(order),
+    )
+    found = Candidates(follower, leader, gap, lateral, lateral, lateral)
+    noise = observed.accuracy.take(follower) ** 2 + observed.accuracy.take(leader) ** 2
+    edge = np.minimum(_LANE, observed.width.take(follower) + observed.width.take(leader) + 0.4) / 2
+    slope = _LANE / (_WANDER**2 + noise + lateral_variance)
+    plain = slope * (edge - lateral)  # the logarithm of the odds, by these two alone
 
     least, most = plain - slope * _PUSHED_OUT, plain + slope * _DRAWN_IN
     odds = np.where(plain > 0, most, least)
-    doubtful, step = np.zeros(seen.step.max() + 1, bool), seen.step.take(follower)
+    doubtful, step = np.zeros(observed.step.max() + 1, bool), observed.step.take(follower)
     doubtful[step[(least < 0) & (most > 0)]] = True
     if len(at := np.flatnonzero(doubtful.take(step))):
         some = slice(None) if len(at) == len(step) else at
-        in_file = odds_in_file(found[some], (_FILE_WANDER**2 + noise + doubt)[some], len(seen))
+        in_file = odds_in_file(
+            found[some], (_FILE_WANDER**2 + noise + lateral_variance)[some], len(observed)
+        )
         odds[some] = np.clip(in_file, least[some], most[some])
 
-    if len(rough := np.flatnonzero((noise > 2 * _ROUGH**2) & (doubt < BASELESS))):
+    if len(rough := np.flatnonzero((noise > 2 * _ROUGH**2) & (lateral_variance < BASELESS))):
         lone = rough[~passings.precede(Passings.at(tracks, follower[rough]))]
         blurred = lone[noise[lone] > 2 * SHARP**2]
-        few = np.bincount(seen.step).take(step[blurred]) < _FEW
-        within = aside[blurred] < np.where(few, 0.9 * _LANE, 2.8 * np.sqrt(noise[blurred]))
-        well_within = aside[blurred] < np.where(few, 0.75, 0.9) * _LANE
+        few = np.bincount(observed.step).take(step[blurred]) < _FEW
+        within = lateral[blurred] < np.where(few, 0.9 * _LANE, 2.8 * np.sqrt(noise[blurred]))
+        well_within = lateral[blurred] < np.where(few, 0.75, 0.9) * _LANE
         odds[blurred[within]] = np.where(well_within, _TOLD_ODDS, _LONE_ODDS)[within]
         plain[lone] += _LONE_ODDS + 1
         plain[blurred] = odds[blurred]
-    if seen.lane.any():
-        named, by_names = _by_names(seen, trails, found, slope * (edge - aside))
+    if observed.lane.any():
+        named, by_names = _by_names(observed, trails, found, slope * (edge - lateral))
         odds, plain = np.where(named, by_names, odds), np.where(named, by_names, plain)
     found = replace(found, chance=_chance(odds), sure=_chance(plain))
-    wanted = (found.chance > NEGLIGIBLE) & (gap <= reach(seen.speed).take(follower))
+    wanted = (found.chance > NEGLIGIBLE) & (gap <= reach(observed.speed).take(follower))
     return found if wanted.all() else found[wanted]
 
 
-def _by_names(seen: Seen, trails: Trails, found: Candidates, plain: Floats) -> tuple[Bools, Floats]:
+def _by_names(
+    observed: Observations, trails: Trails, found: Candidates, plain: Floats
+) -> tuple[Bools, Floats]:
     """Whether both have a lane, and the odds if so. A leader in a lane of another name counts if
     it came from the follower's, for names may change along a road."""
-    own, other = seen.lane.take(found.follower), seen.lane.take(found.leader)
-    along = found.gap + seen.nose.take(found.follower) + seen.tail.take(found.leader)
-    before = trails.crumbs.lane.take(trails.crumb(found.leader, along))
-    same = np.where(found.aside < 1.7 * _LANE, np.maximum(plain, 0), plain) + _TOLD_ODDS
-    renamed = np.where((before == own) & (found.aside < _LANE / 4), plain, -np.inf)
+    own, other = observed.lane.take(found.follower), observed.lane.take(found.leader)
+    along = found.gap + observed.nose.take(found.follower) + observed.tail.take(found.leader)
+    before = trails.history.lane.take(trails.history_point(found.leader, along))
+    same = np.where(found.lateral < 1.7 * _LANE, np.maximum(plain, 0), plain) + _TOLD_ODDS
+    renamed = np.where((before == own) & (found.lateral < _LANE / 4), plain, -np.inf)
     return (own != 0) & (other != 0), np.where(own == other, same, renamed)
 
 

@@ -9,7 +9,7 @@ from monitor.columns.sorting import order_by, ranges, run_starts
 from monitor.columns.table import Columns
 from monitor.roads.coordinates.candidates import NEGLIGIBLE, Candidates, passed, reach
 from monitor.roads.coordinates.matching import MOST_LANES, Matches
-from monitor.roads.coordinates.seen import Seen
+from monitor.roads.coordinates.observations import Observations
 from monitor.roads.maps.network import Network
 from monitor.roads.maps.routes import of_fork
 
@@ -48,41 +48,48 @@ class _Walk(Columns):
 
 
 def walk(
-    network: Network, seen: Seen, matches: Matches, chance: Floats, wanted: Bools, hidden: Bools
+    network: Network,
+    observed: Observations,
+    matches: Matches,
+    chance: Floats,
+    wanted: Bools,
+    hidden: Bools,
 ) -> Candidates:
     likely, sure = chance > NEGLIGIBLE, _sure(matches)
     present = likely & ~hidden[matches.row]
-    rears = _rears(network, seen, matches[present], chance[present], sure[present])
+    rears = _rears(network, observed, matches[present], chance[present], sure[present])
     own = likely & wanted[matches.row]
     if not (len(rears) and own.any()):
         return Candidates.empty()
     stretches = len(network.length)
-    group = seen.step[rears.row] * stretches + rears.stretch
+    group = observed.step[rears.row] * stretches + rears.stretch
     groups = group[run_starts(group)]
     keys = np.searchsorted(groups, group) << 32 | _place(rears.along)
     group = np.append(group, -1)
 
     def first_rear(follower: Ints, stretch: Ints, place: Ints | int) -> Ints:
-        number = np.searchsorted(groups, seen.step[follower] * stretches + stretch)
+        number = np.searchsorted(groups, observed.step[follower] * stretches + stretch)
         return np.searchsorted(keys, number << 32 | place)
 
-    starts, furthest, found = matches[own], reach(seen.speed), [Candidates.empty()]
+    starts, furthest, found = matches[own], reach(observed.speed), [Candidates.empty()]
     row, weight = starts.row, chance[own]
-    first = first_rear(row, starts.stretch, _place(starts.along - seen.tail[row]))
-    start = -starts.along - seen.nose[row]
+    first = first_rear(row, starts.stretch, _place(starts.along - observed.tail[row]))
+    start = -starts.along - observed.nose[row]
     going = _Walk(row, starts.offset, sure[own], starts.stretch, start, first, weight, row, weight)
     for _ in range(_MOST_MOVES):
         if not len(going):
             break
-        meets = group[going.next] == seen.step[going.follower] * stretches + going.stretch
+        meets = group[going.next] == observed.step[going.follower] * stretches + going.stretch
         meeting, rear = going[meets], rears[going.next[meets]]
         gap = meeting.start + rear.along
         then = np.where(rear.row == meeting.met, meeting.weight_then, meeting.weight)
-        weight = then * rear.chance * (seen.vehicle[rear.row] != seen.vehicle[meeting.follower])
-        weight[passed(seen, rear.row, gap)] *= 1e-6  # it may yet be a twin
+        weight = (
+            then * rear.chance * (observed.vehicle[rear.row] != observed.vehicle[meeting.follower])
+        )
+        weight[passed(observed, rear.row, gap)] *= 1e-6  # it may yet be a twin
         in_reach = gap <= furthest[meeting.follower]
-        aside = np.abs(rear.offset - meeting.offset)
-        met = Candidates(meeting.follower, rear.row, gap, aside, weight, meeting.sure * rear.sure)
+        lateral = np.abs(rear.offset - meeting.offset)
+        met = Candidates(meeting.follower, rear.row, gap, lateral, weight, meeting.sure * rear.sure)
         found.append(met[in_reach & (weight > 0)])
         left = meeting.weight - weight
         meeting = replace(
@@ -94,7 +101,7 @@ def walk(
         link = ranges(network.first_link[ending.stretch], count)
         fork = np.repeat(np.arange(len(ending)), count)
         onward = ending[fork]
-        share = of_fork(fork, network.share[link] * _able_to_turn(network, seen, onward, link))
+        share = of_fork(fork, network.share[link] * _able_to_turn(network, observed, onward, link))
         onward = replace(
             onward,
             stretch=network.target[link],
@@ -112,12 +119,12 @@ def walk(
                 ],
             ]
         )
-    return _merged(seen, Candidates.concat(found))
+    return _merged(observed, Candidates.concat(found))
 
 
-def _able_to_turn(network: Network, seen: Seen, going: _Walk, link: Ints) -> Floats:
+def _able_to_turn(network: Network, observed: Observations, going: _Walk, link: Ints) -> Floats:
     """Near 0 for a follower that could no longer slow down enough, and else 1."""
-    speed = np.nan_to_num(seen.speed[going.follower])
+    speed = np.nan_to_num(observed.speed[going.follower])
     room = np.maximum(going.start + network.offset[link], 0) + _INTO_THE_TURN
     decel = (speed * speed - _SIDEWAYS * network.radius[link]) / (2 * room)
     able: Floats = np.exp(-np.minimum(np.maximum(decel / _TURNING_DECEL, 0) ** 2, 30))
@@ -136,11 +143,13 @@ def _sure(matches: Matches) -> Floats:
     return sure
 
 
-def _rears(network: Network, seen: Seen, matches: Matches, chance: Floats, sure: Floats) -> _Rears:
+def _rears(
+    network: Network, observed: Observations, matches: Matches, chance: Floats, sure: Floats
+) -> _Rears:
     """By step, stretch and place, and one for each vehicle on a stretch."""
-    along = matches.along - seen.tail[matches.row]
+    along = matches.along - observed.tail[matches.row]
     rears = _Rears(matches.row, matches.stretch, along, matches.offset, chance, sure)
-    parts = [rears, _merging(network, seen, rears)]
+    parts = [rears, _merging(network, observed, rears)]
     for _ in range(_MOST_BACK):
         count = network.branches[rears.stretch]
         branch = ranges(network.first_branch[rears.stretch], count)
@@ -158,16 +167,16 @@ def _rears(network: Network, seen: Seen, matches: Matches, chance: Floats, sure:
     if len(first) < len(rears):
         rears = replace(rears[first], chance=np.minimum(np.add.reduceat(rears.chance, first), 1))
     row = rears.row
-    by = (rears.stretch, _place(rears.along), 2 * seen.vehicle[row] + seen.context[row])
-    return rears[order_by(seen.step[row], *by)]
+    by = (rears.stretch, _place(rears.along), 2 * observed.vehicle[row] + observed.context[row])
+    return rears[order_by(observed.step[row], *by)]
 
 
-def _merging(network: Network, seen: Seen, rears: _Rears) -> _Rears:
+def _merging(network: Network, observed: Observations, rears: _Rears) -> _Rears:
     """Vehicles that are about to join other traffic, placed before the stretch that they join."""
     rears = rears[network.links[rears.stretch] == 1]
     link = network.first_link[rears.stretch]
-    front = rears.along + seen.tail[rears.row] + seen.nose[rears.row]
-    within = np.where(seen.speed[rears.row] > _ROLLING, _MERGING, _JUST_PAST)
+    front = rears.along + observed.tail[rears.row] + observed.nose[rears.row]
+    within = np.where(observed.speed[rears.row] > _ROLLING, _MERGING, _JUST_PAST)
     length = network.length[rears.stretch]
     joins = front > np.where(length < _ACROSS_A_JUNCTION, 0, length - within)
     joins &= network.ways_in[network.target[link]] > 1
@@ -181,7 +190,7 @@ def _place(along: Floats) -> Ints:
     return np.clip((along + _ORIGIN) * 1000, 0, _LAST).astype(np.int64)
 
 
-def _merged(seen: Seen, met: Candidates) -> Candidates:
+def _merged(observed: Observations, met: Candidates) -> Candidates:
     """One for each pair, by its likeliest way. The chances of `met` are unconditional."""
     if not len(met):
         return met
@@ -191,11 +200,15 @@ def _merged(seen: Seen, met: Candidates) -> Candidates:
     pairs = replace(met[first], chance=np.add.reduceat(met.chance, first))
     # Vehicles cut tight corners, where a lane's line would make them seem closer than they are.
     a, b = pairs.follower, pairs.leader
-    squared = ((seen.x[a] - seen.x[b]) ** 2 + (seen.y[a] - seen.y[b]) ** 2) * seen.scale[a] ** 2
-    straight = np.sqrt(np.maximum(squared - pairs.aside**2, 0)) - seen.nose[a] - seen.tail[b]
+    squared = (
+        (observed.x[a] - observed.x[b]) ** 2 + (observed.y[a] - observed.y[b]) ** 2
+    ) * observed.scale[a] ** 2
+    straight = (
+        np.sqrt(np.maximum(squared - pairs.lateral**2, 0)) - observed.nose[a] - observed.tail[b]
+    )
     gap = np.where(
         (pairs.gap < _JUST_PAST) & (straight > 0), np.maximum(pairs.gap, straight), pairs.gap
     )
-    pairs = replace(pairs, gap=gap).sorted(seen)
+    pairs = replace(pairs, gap=gap).sorted(observed)
     left = np.maximum(1 - pairs.sum_before(pairs.chance), 1e-6)
     return replace(pairs, chance=np.minimum(pairs.chance / left, 1))

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
-from monitor.alarms.board import Board, Bulletin
+from monitor.alarms.status import StatusStore, StatusUpdate
 from monitor.outputs.live.server import Health
 from monitor.pipeline.published import Alarm
 from monitor.settings import Settings
@@ -27,10 +27,10 @@ class Supervisor:
     """Enter it before any thread is started or port opened, since it forks."""
 
     def __init__(
-        self, settings: Settings, board: Board, offsets: Callable[[], dict[int, int]]
+        self, settings: Settings, store: StatusStore, offsets: Callable[[], dict[int, int]]
     ) -> None:
         """`offsets` gives where the daemon began to read each partition that it owns."""
-        self._settings, self._board, self._offsets = settings, board, offsets
+        self._settings, self._store, self._offsets = settings, store, offsets
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._supervise, name="alarms", daemon=True)
         self._reading: frozenset[int] = frozenset()
@@ -38,13 +38,13 @@ class Supervisor:
 
     def health(self, daemons: Health) -> Health:
         """Not ready while a state sent now might be taken for a backlog."""
-        waiting = self._board.condition != "off" and not self._in_place()
+        waiting = self._store.condition != "off" and not self._in_place()
         if daemons.ready and waiting and time.monotonic() - self._in_place_at < _LONGEST_START:
             return replace(daemons, ready=False, detail="starting alarms")
         return daemons
 
     def __enter__(self) -> Self:
-        if self._board.condition != "off":
+        if self._store.condition != "off":
             # A fork shares the libraries that are loaded, which saves their time and memory.
             self._start("fork" if sys.platform == "linux" else "spawn")
             self._thread.start()
@@ -62,7 +62,7 @@ class Supervisor:
     def _in_place(self) -> bool:
         offsets = self._offsets()
         return self._reading == offsets.keys() and not (
-            offsets and self._board.condition == "starting"
+            offsets and self._store.condition == "starting"
         )
 
     def _start(self, method: str) -> None:
@@ -77,23 +77,23 @@ class Supervisor:
         owed: list[Alarm] = []
         while not self._stopping.wait(_INTERVAL):
             try:
-                self._line.send(Orders(self._offsets(), self._board.shown(), owed))
+                self._line.send(Orders(self._offsets(), self._store.shown(), owed))
                 owed = []
                 if not self._line.poll(_SILENCE):
                     raise TimeoutError
-                bulletin, self._reading = self._line.recv()
+                update, self._reading = self._line.recv()
             except (EOFError, OSError):
                 log.error("the alarm process has stopped; starting another")
                 ended = {"status": "cleared", "reason": "monitor_stopped"}
-                owed += [alarm.model_copy(update=ended) for alarm in self._board.standing()]
-                self._board.post(Bulletin("down", owed))
+                owed += [alarm.model_copy(update=ended) for alarm in self._store.standing()]
+                self._store.post(StatusUpdate("down", owed))
                 self._process.kill()
                 self._process.join()
                 self._line.close()
                 if not self._stopping.wait(_RESTART_PAUSE):
                     self._start("spawn")
                 continue
-            self._board.post(bulletin)
+            self._store.post(update)
             if self._in_place():
                 self._in_place_at = time.monotonic()
         self._line.close()

@@ -24,7 +24,7 @@ class Tail:
         )
         self._next: dict[int, int] = {}  # by partition: the first offset not yet accounted for
         self.partitions: frozenset[int] = frozenset()
-        self.passed_over = 0
+        self.skipped = 0
 
     def follow(self, offsets: Mapping[int, int]) -> None:
         """`offsets` are where the daemon began; what a new partition holds is a backlog."""
@@ -54,7 +54,7 @@ class Tail:
         for where, records in fetched.items():
             news = [record for record in records if not 0 <= record.timestamp < oldest]
             self._next[where.partition] = records[-1].offset + 1
-            self.passed_over += len(records) - len(news)
+            self.skipped += len(records) - len(news)
             fresh += news
             if not news:
                 age = time.time() - records[-1].timestamp / 1000
@@ -71,6 +71,6 @@ class Tail:
         wanted = [TopicPartition(self._topic, number) for number in numbers]
         ends = self._consumer.end_offsets(wanted, timeout_ms=_PATIENCE * 1000)
         for where, end in ends.items():
-            self.passed_over += max(end - self._next[where.partition], 0)
+            self.skipped += max(end - self._next[where.partition], 0)
             self._next[where.partition] = end
             self._consumer.seek(where, end)

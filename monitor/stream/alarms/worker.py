@@ -16,9 +16,9 @@ import numpy as np
 from kafka.errors import KafkaError
 
 from monitor import logs
-from monitor.alarms.board import Bulletin
-from monitor.alarms.book import Notice
-from monitor.alarms.lookout import Lookout
+from monitor.alarms.active import Notice
+from monitor.alarms.engine import AlarmEngine
+from monitor.alarms.status import StatusUpdate
 from monitor.messages.decoder import decode
 from monitor.pipeline.published import Alarm
 from monitor.settings import Settings
@@ -54,9 +54,9 @@ def work(settings: Settings, line: Connection, daemons_end: Connection | None) -
 
 class _Worker:
     def __init__(self, settings: Settings, line: Connection) -> None:
-        self._settings, self._line, self._lookout = settings, line, Lookout(settings)
+        self._settings, self._line, self._engine = settings, line, AlarmEngine(settings)
         self._orders, self._ordered_at = Orders(), time.monotonic()
-        self._lock, self._bulletin = threading.Lock(), Bulletin("starting")
+        self._lock, self._update = threading.Lock(), StatusUpdate("starting")
         self._owed: list[Alarm] = []
         self._reading: frozenset[int] = frozenset()
         self._status = Path(f"/proc/{os.getppid()}/stat")
@@ -79,22 +79,22 @@ class _Worker:
                 log.warning(
                     "Kafka failed for alarms; retrying", extra=logs.fields(error=str(error))
                 )
-                self._publish(self._lookout.turn(time.time()))
+                self._publish(self._engine.turn(time.time()))
                 self._answering.join(0.25)
-        self._publish(self._lookout.stop())
+        self._publish(self._engine.stop())
         if self._sender:
             self._sender.close()
 
     def _turn(self, tail: Tail, sender: Sender) -> None:
-        lookout, orders = self._lookout, self._orders
-        lookout.shown = orders.shown
+        engine, orders = self._engine, self._orders
+        engine.shown = orders.shown
         tail.follow(orders.offsets if self._in_force() else {})
-        wait = lookout.wait(time.time())
+        wait = engine.wait(time.time())
         if wait:  # fetching each state as it comes would cost more than judging it
             time.sleep(min(wait, _FETCH_INTERVAL))
         records = tail.read(_POLL if wait is None else _FETCH_INTERVAL / 2)
         if records and not self._in_force():
-            tail.passed_over, records = tail.passed_over + len(records), []
+            tail.skipped, records = tail.skipped + len(records), []
         while records:
             sizes = np.cumsum([len(record.value or b"") for record in records])
             count = int(np.searchsorted(sizes, _SLICE_BYTES)) + 1
@@ -102,21 +102,19 @@ class _Worker:
             decoded = decode([record.value for record in some], self._settings.limits)
             stamps = np.array([record.timestamp for record in some]) / 1000
             stamps[stamps < 0] = now
-            self._publish(lookout.push(decoded.states, now, decoded.message, decoded.whole, stamps))
-        self._publish(lookout.turn(time.time()))
+            self._publish(engine.push(decoded.states, now, decoded.message, decoded.whole, stamps))
+        self._publish(engine.turn(time.time()))
         while self._owed and not sender.starting:
             sender.owe(self._owed.pop())
         sender.turn()
 
         starting = sender.starting or tail.partitions != orders.offsets.keys()
         with self._lock:
-            bulletin = self._bulletin
-            bulletin.condition = (
-                "unpublished" if sender.problem else "starting" if starting else "on"
-            )
-            bulletin.passed_over, tail.passed_over = bulletin.passed_over + tail.passed_over, 0
-            bulletin.unpublished, sender.unpublished = bulletin.unpublished + sender.unpublished, 0
-            bulletin.roads, bulletin.presents = list(lookout.roads), lookout.presents
+            update = self._update
+            update.condition = "unpublished" if sender.problem else "starting" if starting else "on"
+            update.skipped, tail.skipped = update.skipped + tail.skipped, 0
+            update.unpublished, sender.unpublished = update.unpublished + sender.unpublished, 0
+            update.roads, update.presents = list(engine.roads), engine.presents
             self._reading = tail.partitions
 
     def _publish(self, notices: Iterable[Notice]) -> None:
@@ -124,9 +122,9 @@ class _Worker:
             if self._sender:
                 self._sender.send(notice.alarm)
             with self._lock:
-                self._bulletin.alarms.append(notice.alarm)
+                self._update.alarms.append(notice.alarm)
                 if notice.stamp is not None:
-                    self._bulletin.delays.append(max(time.time() - notice.stamp, 0))
+                    self._update.delays.append(max(time.time() - notice.stamp, 0))
 
     def _in_force(self) -> bool:
         """A daemon that is suspended, or silent for a session, is losing its partitions."""
@@ -136,14 +134,14 @@ class _Worker:
         return time.monotonic() - self._ordered_at < self._settings.kafka.session_timeout
 
     def _answer(self) -> None:
-        """In a thread, since a busy daemon may be slow to take a bulletin."""
+        """Answers in a thread, since a busy daemon may be slow to take an update."""
         with suppress(EOFError, OSError):
             while True:
                 self._orders, self._ordered_at = self._line.recv(), time.monotonic()
                 self._owed += self._orders.owed
                 with self._lock:
-                    bulletin, reading = self._bulletin, self._reading
-                    self._bulletin = Bulletin(
-                        bulletin.condition, roads=bulletin.roads, presents=bulletin.presents
+                    update, reading = self._update, self._reading
+                    self._update = StatusUpdate(
+                        update.condition, roads=update.roads, presents=update.presents
                     )
-                self._line.send((bulletin, reading))
+                self._line.send((update, reading))

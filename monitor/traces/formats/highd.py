@@ -10,12 +10,12 @@ from monitor.columns.assumptions import lengths
 from monitor.columns.labels import Labels
 from monitor.columns.states import States
 from monitor.errors import InputError
-from monitor.traces.claims import Named
 from monitor.traces.collector import Collector
 from monitor.traces.completion import by_direction
 from monitor.traces.formats import companions
 from monitor.traces.formats.companions import tracks_name
 from monitor.traces.options import ReadOptions
+from monitor.traces.stated_leaders import Named
 from monitor.traces.tables.opening import open_table
 from monitor.traces.tables.rows import Rows
 from monitor.traces.tables.source import Source

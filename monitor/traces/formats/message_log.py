@@ -42,7 +42,7 @@ def read(source: Source, options: ReadOptions) -> Trace:
     """The file is one site, unless a mapping names them."""
     mapping = load_mapping(options.mapping) if options.mapping else None
     converter = Converter(Settings(kinds=dict(options.kinds)), mapping)
-    collector = Collector(source.name, may_shelve=options.may_shelve)
+    collector = Collector(source.name, may_spill=options.may_spill)
     states: list[Message] = []
     lines: list[int] = []
     for line, message in _messages(source, options, collector.ledger):

@@ -11,13 +11,13 @@ from monitor.columns.arrow import from_numpy, to_numpy
 from monitor.columns.labels import Labels
 from monitor.columns.states import States
 from monitor.errors import InputError
+from monitor.traces.append_buffer import AppendBuffer
 from monitor.traces.collector import Collector
 from monitor.traces.completion import complete
 from monitor.traces.formats import ngsim_copies as copies
 from monitor.traces.formats import ngsim_leaders as leaders
 from monitor.traces.formats.ngsim_columns import LAYOUTS, NUMBERS, name_columns, standard
 from monitor.traces.formats.scales import Scales
-from monitor.traces.growing import Growing
 from monitor.traces.options import ReadOptions
 from monitor.traces.plausibility import plain_name
 from monitor.traces.tables.opening import open_table
@@ -53,9 +53,9 @@ def read(source: Source, options: ReadOptions) -> Trace:
 def read_table(table: Table, options: ReadOptions, road: str) -> Trace:
     """`road` is the name to use if no column gives one."""
     name_columns(table)
-    may_shelve = options.may_shelve and "preceding_local_y" not in table.columns
-    collector = Collector(table.name, table.expected_rows, may_shelve=may_shelve)
-    reading, ahead = None, Growing()
+    may_spill = options.may_spill and "preceding_local_y" not in table.columns
+    collector = Collector(table.name, table.expected_rows, may_spill=may_spill)
+    reading, ahead = None, AppendBuffer()
     for rows in table.read(
         collector.ledger,
         numbers=[column for column in NUMBERS if column in table.columns],

@@ -7,13 +7,13 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.columns.assumptions import lengths
 from monitor.columns.labels import Labels
-from monitor.columns.mending import mended, obstacles
+from monitor.columns.sanitising import obstacles, sanitised
 from monitor.columns.sorting import order_by, run_starts
 from monitor.columns.states import States, to_ticks
-from monitor.traces.claims import Named
 from monitor.traces.formats.scales import Scales
 from monitor.traces.options import ReadOptions
 from monitor.traces.places import SHARE_AHEAD
+from monitor.traces.stated_leaders import Named
 from monitor.traces.tables.rows import Rows
 from monitor.traces.trace import Trace
 
@@ -61,7 +61,7 @@ def add_missing(trace: Trace, leaders: States, options: ReadOptions) -> None:
     if not len(leaders):
         return
     states = trace.states
-    leaders, rows = obstacles(mended(leaders))
+    leaders, rows = obstacles(sanitised(leaders))
     behind, share = states[rows], SHARE_AHEAD[options.reference or "front"]
     longer = lengths(leaders, options.kinds) - lengths(behind, options.kinds)
     position = behind.position + leaders.position + share * longer

@@ -22,7 +22,7 @@ Cells = list[str]
 
 
 @dataclass(frozen=True)
-class Layout:
+class Dialect:
     delimiter: str
     width: int
     header: Cells | None
@@ -32,7 +32,7 @@ class Layout:
     sample: list[Cells]  # of the data
 
 
-def find_layout(name: str, lines: list[str], options: ReadOptions) -> Layout:
+def find_layout(name: str, lines: list[str], options: ReadOptions) -> Dialect:
     header_line = options.header_line
     if header_line is None:  # its comments repeat the header in several forms
         header_line = next((n + 1 for n, at in enumerate(lines) if _VISSIM_HEADER.match(at)), None)
@@ -56,7 +56,7 @@ def find_layout(name: str, lines: list[str], options: ReadOptions) -> Layout:
     if at < 0:
         holds_data = (n for n, row in enumerate(rows) if 2 * _numbers(row) > len(_trimmed(row)))
         start = next(holds_data, 0) if header_line is None else 0
-        return Layout(delimiter, width, None, [], rows[:start], start + 1, rows[start:])
+        return Dialect(delimiter, width, None, [], rows[:start], start + 1, rows[start:])
 
     header = _trimmed([rows[at][0].lstrip("#% "), *rows[at][1:]] if rows[at] else [])
     if delimiter == SPACES and header[:1] == [""]:
@@ -74,7 +74,7 @@ def find_layout(name: str, lines: list[str], options: ReadOptions) -> Layout:
     units_row = below if below != rows[at] and _is_units_row(below, numeric) else []
     start = at + 1 + bool(units_row)
     header += [""] * (width - len(header))
-    return Layout(delimiter, width, header, units_row, rows[:at], start + 1, rows[start:])
+    return Dialect(delimiter, width, header, units_row, rows[:at], start + 1, rows[start:])
 
 
 def split(line: str, delimiter: str) -> Cells:

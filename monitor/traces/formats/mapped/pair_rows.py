@@ -11,17 +11,17 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.columns.assumptions import lengths
 from monitor.columns.labels import Labels
-from monitor.columns.mending import mended, obstacles
 from monitor.columns.motion import track_order
+from monitor.columns.sanitising import obstacles, sanitised
 from monitor.columns.sorting import run_lengths, run_starts
 from monitor.columns.states import States
 from monitor.settings import MAX_LENGTH
+from monitor.traces.append_buffer import AppendBuffer
 from monitor.traces.classes import Classes
 from monitor.traces.collector import Collector
 from monitor.traces.completion import derived_speeds
 from monitor.traces.formats.mapped.fields import Values, joined_names
 from monitor.traces.formats.mapped.mapping import Mapped
-from monitor.traces.growing import Growing
 from monitor.traces.options import LEADER_FIELDS, ReadOptions
 from monitor.traces.places import SHARE_AHEAD
 from monitor.traces.tables.rows import Rows
@@ -36,7 +36,7 @@ class PairRows:
         self._options, self._classes = options, classes
         self._fields = {field for part in parts for field in part.columns}
         self._spacing = next(f for f in ("gap", "leader_position", "headway") if f in self._fields)
-        self._leaders = Growing()  # row by row beside the followers; `position` is the spacing
+        self._leaders = AppendBuffer()  # row by row beside the followers; `position` is the spacing
         self._blank = 0
 
     @np.errstate(invalid="ignore")
@@ -79,7 +79,7 @@ class PairRows:
             ledger.warnings.append(
                 f"Pairs not tested, with both speeds but no {self._spacing}: {self._blank:,}."
             )
-        leaders, rows = obstacles(mended(self._leaders.finish()))
+        leaders, rows = obstacles(sanitised(self._leaders.finish()))
         tested = np.ones(len(rows), bool) if followers.context is None else ~followers.context[rows]
         leaders, behind = leaders[tested], followers[rows[tested]]
         if not len(leaders):

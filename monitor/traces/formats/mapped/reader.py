@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.traces.claims import Named
 from monitor.traces.classes import Classes
 from monitor.traces.collector import Collector
 from monitor.traces.completion import complete, continue_across_links
@@ -17,6 +16,7 @@ from monitor.traces.formats.scales import Scales
 from monitor.traces.layouts.layout import PLAIN, Layout
 from monitor.traces.options import FIELDS, NATIVE_COLUMNS, ReadOptions
 from monitor.traces.places import add_first_headings, centre
+from monitor.traces.stated_leaders import Named
 from monitor.traces.tables.opening import open_table
 from monitor.traces.tables.rows import Rows
 from monitor.traces.tables.source import Source
@@ -65,7 +65,7 @@ def read_table(
     )
     pairs = PairRows(options, parts, classes) if parts[0].has_pairs else None
     expected_rows = table.expected_rows * len(parts)
-    collector = Collector(table.name, expected_rows, may_shelve=options.may_shelve and not pairs)
+    collector = Collector(table.name, expected_rows, may_spill=options.may_spill and not pairs)
     axis = unused.second_axis(table, parts[0])
     for batch, lines in enumerate(_batches(table, parts, collector, axis)):
         for part in parts:

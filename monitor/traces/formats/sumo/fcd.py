@@ -10,8 +10,7 @@ from monitor.columns.labels import Labels
 from monitor.columns.states import States
 from monitor.errors import InputError
 from monitor.roads.across_lanes import LOOK_AHEAD
-from monitor.roads.visits import Tracks
-from monitor.traces.claims import Named
+from monitor.roads.visits import TrackOrder
 from monitor.traces.collector import Collector
 from monitor.traces.formats.sumo import sideways
 from monitor.traces.formats.sumo.detection import is_xml, run_options
@@ -21,6 +20,7 @@ from monitor.traces.formats.sumo.net import Net, edge_of
 from monitor.traces.formats.sumo.vehicle_types import VehicleTypes
 from monitor.traces.options import ReadOptions
 from monitor.traces.places import centre
+from monitor.traces.stated_leaders import Named
 from monitor.traces.tables.rows import Rows
 from monitor.traces.tables.source import Source
 from monitor.traces.trace import Ledger, Trace, tracks_of
@@ -195,7 +195,7 @@ def _describe_types(
         )
 
 
-def _with_net(trace: Trace, net: Net, tracks: Tracks) -> Trace:
+def _with_net(trace: Trace, net: Net, tracks: TrackOrder) -> Trace:
     states = trace.states
     names = states.lane.names.to_pylist()
     unknown = [name for name in names if name not in net.lanes and sideways.OPPOSITE not in name]
@@ -222,7 +222,7 @@ def _with_net(trace: Trace, net: Net, tracks: Tracks) -> Trace:
     return trace.connected(net.graph(names, tracks.stride), tracks)
 
 
-def _without_net(trace: Trace, tracks: Tracks) -> Trace:
+def _without_net(trace: Trace, tracks: TrackOrder) -> Trace:
     states = trace.states
     trace.ledger.assumptions.append(
         "Without --sumo-net, a vehicle parked beside the road counts as standing in its lane."

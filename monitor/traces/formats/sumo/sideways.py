@@ -9,7 +9,7 @@ from monitor.columns.assumptions import lengths
 from monitor.columns.labels import Labels
 from monitor.columns.sorting import order_by, run_starts
 from monitor.columns.states import States
-from monitor.roads.visits import Tracks
+from monitor.roads.visits import TrackOrder
 from monitor.traces.trace import Trace
 
 OPPOSITE = "_opposite"
@@ -18,7 +18,7 @@ _SLACK = 3.0  # m/s between a speed and the movement of one step
 _ASIDE = 0.5  # metres
 
 
-def turn_overtakers(trace: Trace, tracks: Tracks) -> None:
+def turn_overtakers(trace: Trace, tracks: TrackOrder) -> None:
     """In the opposite lane `pos` falls. Overtakers get a lane there that runs their own way."""
     states, order = trace.states, tracks.order
     lane, moved = states.lane.codes[order], np.diff(states.position[order])
@@ -52,7 +52,7 @@ def turn_overtakers(trace: Trace, tracks: Tracks) -> None:
     )
 
 
-def level_with_each_other(states: States, tracks: Tracks) -> tuple[Ints, Ints]:
+def level_with_each_other(states: States, tracks: TrackOrder) -> tuple[Ints, Ints]:
     """Rows of vehicles that overlap along their lane while both move, so that none is parked."""
     group = tracks.step.astype(np.int64) * len(states.lane.names) + states.lane.codes
     order = order_by(group, (states.position * 10).astype(np.int64))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from monitor.arrays import Floats, Ints
 from monitor.columns.sorting import order_by, run_lengths, run_starts
-from monitor.roads.visits import Tracks
+from monitor.roads.visits import TrackOrder
 
 Points = NDArray[np.complex128]
 
@@ -21,7 +21,7 @@ _BODY_WEIGHT = 0.05
 _TURN_WEIGHT = 20.0
 
 
-def directions(front: Points, body: Points, lane: Ints, tracks: Tracks) -> Points:
+def directions(front: Points, body: Points, lane: Ints, tracks: TrackOrder) -> Points:
     """The way that each vehicle moves, which on a bend is not the way that its body points.
 
     A longer vector is a surer one.

@@ -8,7 +8,7 @@ from monitor.columns.labels import Labels
 from monitor.columns.sorting import order_by, run_starts
 from monitor.columns.states import States
 from monitor.roads.lane_graph import Connection, LaneGraph
-from monitor.roads.visits import Tracks
+from monitor.roads.visits import TrackOrder
 from monitor.traces.formats.trj.geometry import Points, arc, unit
 
 # A rarer way from a lane onto a link is taken for a lane change at the moment of crossing.
@@ -17,7 +17,7 @@ _SLACK = 2.0  # metres by which two measures of one distance may differ
 _HALF_LANE = 1.6
 
 
-def learn_graph(states: States, front: Points, direction: Points, tracks: Tracks) -> LaneGraph:
+def learn_graph(states: States, front: Points, direction: Points, tracks: TrackOrder) -> LaneGraph:
     names, lane = states.lane.names.to_pylist(), states.lane.codes
     link = Labels.of([name.rpartition("_")[0] for name in names]).codes
     before, after = tracks.changes(link.take(lane))

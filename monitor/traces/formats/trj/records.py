@@ -26,7 +26,7 @@ _LOOK_AHEAD_RECORDS = 512
 
 
 @dataclass(frozen=True)
-class Layout:
+class RecordFormat:
     byte_order: str
     version: float
     in_feet: bool
@@ -58,7 +58,7 @@ def version_of(head: bytes) -> float | None:
     return version if 0.5 <= version < 100 else None
 
 
-def layout_of(source: Source) -> Layout:
+def layout_of(source: Source) -> RecordFormat:
     head = source.head
     if (version := version_of(head)) is None:
         raise InputError(f"{source.name} does not start with the format record of a .trj file")
@@ -73,9 +73,11 @@ def layout_of(source: Source) -> Layout:
     if not 0 < scale < math.inf:
         raise InputError(f"{source.name} gives the scale of its coordinates as {scale:g}")
     has_z = start == 7 and head[6] != 0
-    declared = Layout(order, version, units == 0, scale, has_z, has_z, start + _DIMENSIONS_BYTES)
+    declared = RecordFormat(
+        order, version, units == 0, scale, has_z, has_z, start + _DIMENSIONS_BYTES
+    )
 
-    def fit(layout: Layout) -> tuple[bool, int]:
+    def fit(layout: RecordFormat) -> tuple[bool, int]:
         walk = _Walk(layout)
         body = head[layout.header_bytes :]
         used = walk.over(body)
@@ -85,7 +87,7 @@ def layout_of(source: Source) -> Layout:
     return max(declared, replace(declared, has_z=not has_z), key=fit)
 
 
-def batches(source: Source, layout: Layout, ledger: Ledger) -> Iterator[Batch]:
+def batches(source: Source, layout: RecordFormat, ledger: Ledger) -> Iterator[Batch]:
     walk, data, byte = _Walk(layout), b"", layout.header_bytes
     with source.open() as stream:
         stream.read(byte)
@@ -112,7 +114,7 @@ def batches(source: Source, layout: Layout, ledger: Ledger) -> Iterator[Batch]:
 class _Walk:
     """Steps over whole runs of vehicle records at a time."""
 
-    layout: Layout
+    layout: RecordFormat
     lost: bool = False
     _time: float = math.nan
     _runs: list[tuple[int, int, float]] = field(default_factory=list)  # start, count, time

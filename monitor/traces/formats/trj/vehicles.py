@@ -9,11 +9,11 @@ from monitor.columns.labels import Labels
 from monitor.columns.states import States
 from monitor.columns.units import FOOT
 from monitor.columns.validation import MAX_POSITION
-from monitor.roads.visits import Tracks
+from monitor.roads.visits import TrackOrder
 from monitor.traces.collector import Collector
 from monitor.traces.formats.trj.geometry import Points, along_lanes, directions
 from monitor.traces.formats.trj.links import learn_graph
-from monitor.traces.formats.trj.records import Batch, Layout, batches, layout_of
+from monitor.traces.formats.trj.records import Batch, RecordFormat, batches, layout_of
 from monitor.traces.tables.rows import Rows
 from monitor.traces.tables.source import Source
 from monitor.traces.trace import Ledger, Trace, tracks_of
@@ -45,7 +45,9 @@ def read_trj(source: Source) -> Trace:
 
 
 @np.errstate(invalid="ignore")
-def _add(batch: Batch, layout: Layout, road: str, collector: Collector) -> tuple[Points, Points]:
+def _add(
+    batch: Batch, layout: RecordFormat, road: str, collector: Collector
+) -> tuple[Points, Points]:
     """Returns the front, and the vector from rear to front, of each vehicle that was kept."""
     records, unit = batch.vehicles, FOOT if layout.in_feet else 1.0
     front = _points(records["x"], records["y"], layout.scale * unit)
@@ -77,7 +79,7 @@ def _points(x: Floats, y: Floats, metres: float) -> Points:
     return points
 
 
-def _describe(layout: Layout, ledger: Ledger) -> None:
+def _describe(layout: RecordFormat, ledger: Ledger) -> None:
     ledger.assumptions += [
         f"SSAM trajectories, version {layout.version:g}, in "
         f"{'feet' if layout.in_feet else 'metres'}. They name no kinds, so all vehicles brake "
@@ -91,7 +93,9 @@ def _describe(layout: Layout, ledger: Ledger) -> None:
         ledger.assumptions.append(f"The header declares {said}, but the records hold {found}.")
 
 
-def _check(states: States, front: Points, tracks: Tracks, layout: Layout, ledger: Ledger) -> None:
+def _check(
+    states: States, front: Points, tracks: TrackOrder, layout: RecordFormat, ledger: Ledger
+) -> None:
     assert states.length is not None
     if np.allclose(states.length, _SUMO_LENGTH):
         ledger.warnings.append(

@@ -10,7 +10,7 @@ from monitor.columns.labels import Labels
 from monitor.columns.states import REQUIRED, States
 
 
-class Growing:
+class AppendBuffer:
     """States end to end. Each column grows in place, so no second copy is ever held."""
 
     def __init__(self, capacity: int = 0) -> None:

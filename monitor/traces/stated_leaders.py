@@ -11,7 +11,7 @@ from monitor.columns.labels import Labels
 from monitor.columns.states import States, to_ticks
 from monitor.columns.table import Columns
 
-MOST_CLAIMS = 20_000  # of one file
+MOST_STATED = 20_000  # of one file
 _NOBODY = ("", "0", "-1", "na", "n/a", "nan", "none", "null", "-")
 
 
@@ -30,7 +30,7 @@ class Named:
 
 
 @dataclass(frozen=True)
-class Claims(Columns):
+class StatedLeaders(Columns):
     tick: Ints
     leader: Labels  # "" where the file gives only a distance
     gap: Floats
@@ -55,27 +55,29 @@ class Sampler:
     """Keeps whole instants, and half as many whenever there are too many."""
 
     def __init__(self) -> None:
-        self.claims: Claims | None = None
+        self.stated_leaders: StatedLeaders | None = None
         self._halvings = 0
 
     def add(self, named: Named, time: Floats, present: Ints | None, first_row: int) -> None:
         """`present` are the rows of the batch that are in the trace, from its `first_row` on."""
         present = np.arange(len(time)) if present is None else present
         tick = to_ticks(time[present])
-        count = len(self.claims) if self.claims else 0
-        while (chosen := self._chosen(tick)).sum() + count > MOST_CLAIMS and self._halvings < 24:
+        count = len(self.stated_leaders) if self.stated_leaders else 0
+        while (chosen := self._chosen(tick)).sum() + count > MOST_STATED and self._halvings < 24:
             self._halvings += 1
-            if self.claims:
-                self.claims = self.claims[self._chosen(self.claims.tick)]
-                count = len(self.claims)
-        at = np.flatnonzero(chosen)[:MOST_CLAIMS]
+            if self.stated_leaders:
+                self.stated_leaders = self.stated_leaders[self._chosen(self.stated_leaders.tick)]
+                count = len(self.stated_leaders)
+        at = np.flatnonzero(chosen)[:MOST_STATED]
         rows = present[at]
         gap, headway = (
             np.full(len(rows), np.nan) if column is None else column[rows]
             for column in (named.gap, named.headway)
         )
-        more = Claims(tick[at], _names(named.leader, rows), gap, headway, first_row + at)
-        self.claims = Claims.concat([self.claims, more]) if self.claims else more
+        more = StatedLeaders(tick[at], _names(named.leader, rows), gap, headway, first_row + at)
+        self.stated_leaders = (
+            StatedLeaders.concat([self.stated_leaders, more]) if self.stated_leaders else more
+        )
 
     def _chosen(self, tick: Ints) -> Bools:
         mixed = tick.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)

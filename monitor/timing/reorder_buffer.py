@@ -8,17 +8,17 @@ import numpy as np
 
 from monitor.arrays import Ints
 from monitor.columns.counts import Counts
-from monitor.columns.runs import Runs
+from monitor.columns.frames import Frames
 from monitor.timing.admission import Fate, Ruling
 from monitor.timing.clock import NEVER
 
 
-class WaitingRoom:
+class ReorderBuffer:
     """Accepted runs wait for their clock's watermark, and held ones for the end of a challenge."""
 
     def __init__(self) -> None:
-        self._accepted: list[Runs] = []
-        self.held = Runs.empty()  # on no clock yet
+        self._accepted: list[Frames] = []
+        self.held = Frames.empty()  # on no clock yet
         self.tickets: Ints = np.empty(0, np.int64)  # of each held run
 
     @property
@@ -26,26 +26,26 @@ class WaitingRoom:
         return sum(len(part.vehicles) for part in (*self._accepted, self.held))
 
     @property
-    def accepted(self) -> Runs:
-        self._accepted = [Runs.concat(self._accepted or [Runs.empty()])]
+    def accepted(self) -> Frames:
+        self._accepted = [Frames.concat(self._accepted or [Frames.empty()])]
         return self._accepted[0]
 
     @accepted.setter
-    def accepted(self, runs: Runs) -> None:
-        self._accepted = [runs]
+    def accepted(self, frames: Frames) -> None:
+        self._accepted = [frames]
 
-    def add(self, runs: Runs, rulings: Iterable[Ruling], counts: Counts) -> Ints:
+    def add(self, frames: Frames, rulings: Iterable[Ruling], counts: Counts) -> Ints:
         """Keeps or drops each run as ruled, and returns their fates."""
-        flat = np.fromiter(chain.from_iterable(rulings), np.int64, 2 * len(runs))
+        flat = np.fromiter(chain.from_iterable(rulings), np.int64, 2 * len(frames))
         fate, number = flat[::2], flat[1::2]
-        accepted = replace(runs, clock=number)
+        accepted = replace(frames, clock=number)
         if (fate != Fate.ACCEPTED).any():
             accepted = accepted.select(np.flatnonzero(fate == Fate.ACCEPTED))
             held = np.flatnonzero(fate == Fate.HELD)
-            self.held = Runs.concat([self.held, runs.select(held)])
+            self.held = Frames.concat([self.held, frames.select(held)])
             self.tickets = np.append(self.tickets, number[held])
             for reason in set(Fate) - {Fate.ACCEPTED, Fate.HELD}:
-                counts.drop(runs, fate == reason, reason.name.lower())
+                counts.drop(frames, fate == reason, reason.name.lower())
         self._accepted.append(accepted)
         return fate
 
@@ -58,7 +58,7 @@ class WaitingRoom:
             return ruling
 
         held, tickets = self.held, self.tickets.tolist()
-        self.held, self.tickets = Runs.empty(), self.tickets[:0]
+        self.held, self.tickets = Frames.empty(), self.tickets[:0]
         self.add(held, map(outcome, tickets), counts)
 
     def shed(self, limit: int, tested_until: Mapping[int, int], counts: Counts) -> None:
@@ -67,7 +67,7 @@ class WaitingRoom:
         if excess <= 0:
             return
         accepted = self.accepted
-        every = Runs.concat([accepted, self.held])
+        every = Frames.concat([accepted, self.held])
         by_road = np.bincount(every.road.codes, every.size)
         largest = np.argsort(-by_road, kind="stable")
         losers = largest[: np.searchsorted(np.cumsum(by_road[largest]), excess) + 1]

@@ -62,7 +62,7 @@ class _Part:
     times: Floats
 
 
-class Shelf:
+class SpillFile:
     def __init__(self) -> None:
         self._disk = _Disk()
         self._parts: list[_Part] = []

@@ -12,7 +12,7 @@ from monitor.columns.states import States
 from monitor.columns.validation import EXTRAS, MAX_TEXT_BYTES, RANGES, STANDSTILL_JITTER, screen
 
 
-def mended(states: States) -> States:
+def sanitised(states: States) -> States:
     """For `screen`: slow rolling back is standing, and unusable extras are not given."""
     changes: dict[str, Any] = {}
     if states.speed.min(initial=0) < 0 or np.isnan(states.speed).any():

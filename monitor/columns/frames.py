@@ -13,7 +13,7 @@ from monitor.columns.states import States, off_track, to_ticks
 
 
 @dataclass(frozen=True)
-class Runs:
+class Frames:
     """Once `ordered`, each run is one step. A clock is one unbroken run of one road's time."""
 
     vehicles: States
@@ -22,12 +22,12 @@ class Runs:
     tick: Ints
 
     @classmethod
-    def empty(cls) -> "Runs":
+    def empty(cls) -> "Frames":
         nothing = np.empty(0, np.int64)
         return cls(States.empty(), nothing, nothing, nothing)
 
     @classmethod
-    def concat(cls, parts: Sequence["Runs"]) -> "Runs":
+    def concat(cls, parts: Sequence["Frames"]) -> "Frames":
         return cls(
             States.concat([part.vehicles for part in parts]),
             np.concatenate([part.size for part in parts]),
@@ -36,7 +36,7 @@ class Runs:
         )
 
     @classmethod
-    def by_message(cls, states: States, message: Ints) -> tuple["Runs", Ints]:
+    def by_message(cls, states: States, message: Ints) -> tuple["Frames", Ints]:
         """One run for each road and instant of each message, in order, and the rows in them.
 
         Until they are put on clocks, `clock` is the message's number.
@@ -51,7 +51,7 @@ class Runs:
         return cls(vehicles, np.add.reduceat(size[order], starts), number[heads], tick[heads]), rows
 
     @classmethod
-    def gathered(cls, states: States, first: Ints, size: Ints, clock: Ints, tick: Ints) -> "Runs":
+    def gathered(cls, states: States, first: Ints, size: Ints, clock: Ints, tick: Ints) -> "Frames":
         """Runs from anywhere in `states`, by clock and time, with those of one instant joined."""
         if not len(first):
             return cls.empty()
@@ -75,7 +75,7 @@ class Runs:
         return np.cumsum(self.size) - self.size
 
     @cached_property
-    def run_of_row(self) -> Ints:
+    def frame_of_row(self) -> Ints:
         return np.repeat(np.arange(len(self)), self.size)
 
     @cached_property
@@ -92,28 +92,28 @@ class Runs:
         """Each run's rows, less its context copies."""
         if self.vehicles.context is None:
             return self.size
-        copies = np.bincount(self.run_of_row[self.vehicles.context], minlength=len(self))
+        copies = np.bincount(self.frame_of_row[self.vehicles.context], minlength=len(self))
         return self.size - copies
 
-    def select(self, runs: Ints) -> "Runs":
-        if not len(runs):
+    def select(self, frames: Ints) -> "Frames":
+        if not len(frames):
             return self.empty()
-        size, first = self.size[runs], self.first_row[runs]
-        adjoining = (np.diff(runs) == 1).all()
+        size, first = self.size[frames], self.first_row[frames]
+        adjoining = (np.diff(frames) == 1).all()
         rows = slice(first[0], first[-1] + size[-1]) if adjoining else ranges(first, size)
-        return Runs(self.vehicles[rows], size, self.clock[runs], self.tick[runs])
+        return Frames(self.vehicles[rows], size, self.clock[frames], self.tick[frames])
 
-    def ordered(self, wanted: Bools | None = None) -> "Runs":
+    def ordered(self, wanted: Bools | None = None) -> "Frames":
         """The wanted runs by clock and time, with those of one instant joined."""
-        runs = slice(None) if wanted is None else wanted
+        frames = slice(None) if wanted is None else wanted
         columns = (self.first_row, self.size, self.clock, self.tick)
-        return self.gathered(self.vehicles, *(column[runs] for column in columns))
+        return self.gathered(self.vehicles, *(column[frames] for column in columns))
 
     def may_repeat(self) -> bool:
         """Whether any run has an id twice: far quicker to tell than the repeats are to find."""
         ids = self.vehicles.id
         slots = len(self) * len(ids.names)
-        key = self.run_of_row * len(ids.names) + ids.codes
+        key = self.frame_of_row * len(ids.names) + ids.codes
         if slots > 64 * len(ids):
             key.sort()
             return bool((key[1:] == key[:-1]).any())
@@ -125,7 +125,7 @@ class Runs:
         """The vehicles, other than leader-only copies, that their run already has."""
         if not self.may_repeat():
             return None
-        key = self.run_of_row * len(self.vehicles.id.names) + self.vehicles.id.codes
+        key = self.frame_of_row * len(self.vehicles.id.names) + self.vehicles.id.codes
         if self.vehicles.context is not None:
             copies = off_track(self.vehicles.context, self.vehicles.position, self.vehicles.speed)
             key = np.where(copies, -1 - np.arange(len(key)), key)
@@ -133,10 +133,10 @@ class Runs:
         repeated[np.unique(key, return_index=True)[1]] = False
         return repeated
 
-    def without_rows(self, unwanted: Bools) -> "Runs":
-        size = self.size - np.bincount(self.run_of_row[unwanted], minlength=len(self))
+    def without_rows(self, unwanted: Bools) -> "Frames":
+        size = self.size - np.bincount(self.frame_of_row[unwanted], minlength=len(self))
         left = size > 0
-        return Runs(self.vehicles[~unwanted], size[left], self.clock[left], self.tick[left])
+        return Frames(self.vehicles[~unwanted], size[left], self.clock[left], self.tick[left])
 
 
 def unbroken_time(clock: Ints, tick: Ints, longest: int) -> Ints:

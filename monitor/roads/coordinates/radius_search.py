@@ -11,9 +11,9 @@ from monitor.columns.earth import norm
 from monitor.roads.coordinates.candidates import MOST_REACH, SHARP, reach
 from monitor.roads.coordinates.headings import Headings
 from monitor.roads.coordinates.nearby import Grid
-from monitor.roads.coordinates.seen import Seen
+from monitor.roads.coordinates.observations import Observations
+from monitor.roads.coordinates.path_estimate import Offsets, PathEstimate
 from monitor.roads.coordinates.trails import Trails
-from monitor.roads.coordinates.ways import Offsets, Ways
 
 _Singles = NDArray[np.float32]
 
@@ -29,54 +29,54 @@ _MILLIMETRES = 1000
 _BLOCK, _THREADS = 1 << 14, 2
 
 
-class Rings:
+class RadiusSearch:
     """Works in the order of the grid, where neighbours are near each other in memory too."""
 
-    def __init__(self, seen: Seen, trails: Trails, headings: Headings) -> None:
-        self._seen, self._grid = seen, Grid(seen.step, seen.x, seen.y)
+    def __init__(self, observed: Observations, trails: Trails, headings: Headings) -> None:
+        self._observed, self._grid = observed, Grid(observed.step, observed.x, observed.y)
         grid = self._grid
-        ways = self._ways = Ways(seen, trails, headings, grid)
+        paths = self._paths = PathEstimate(observed, trails, headings, grid)
         # How far aside a vehicle is worth a closer look.
-        slack = _SLACK + 2 * seen.accuracy + _NAMED_SLACK * (seen.lane != 0)
-        slack = np.minimum(slack + _ROUGH_SLACK * (seen.accuracy > SHARP), _MOST_SLACK)
+        slack = _SLACK + 2 * observed.accuracy + _NAMED_SLACK * (observed.lane != 0)
+        slack = np.minimum(slack + _ROUGH_SLACK * (observed.accuracy > SHARP), _MOST_SLACK)
         self._slack = slack.take(grid.order)
         # The first sifting is in 32 bits, whose differences are right even where they wrap round.
-        self._point = np.empty((len(seen), 2), np.int32)
+        self._point = np.empty((len(observed), 2), np.int32)
         for axis, values in enumerate((grid.x, grid.y)):
             self._point[:, axis] = (values * _MILLIMETRES).astype(np.int64)
-        self._mirrored = _complex(ways.east, -ways.north)
+        self._mirrored = _complex(paths.east, -paths.north)
         self._mirrored_if_proven = self._mirrored.copy()
-        self._mirrored_if_proven[ways.unproven] = 0
-        self._twice_slack = 2 * _MILLIMETRES * self._slack / ways.scale
-        self._blind = np.isnan(ways.sway)
-        self._searched = np.zeros(len(seen))  # metres, by place
+        self._mirrored_if_proven[paths.unproven] = 0
+        self._twice_slack = 2 * _MILLIMETRES * self._slack / paths.scale
+        self._blind = np.isnan(paths.heading_error)
+        self._searched = np.zeros(len(observed))  # metres, by place
         self._any_blind = self._blind.any()
-        self.lost = np.zeros(len(seen), bool)  # in a crowd, or among vehicles with no heading
+        self.lost = np.zeros(len(observed), bool)  # in a crowd, or among vehicles with no heading
 
     def search(self, wanted: Bools, on_map: Bools) -> Offsets:
         """Of two vehicles on a map, neither is the other's candidate here."""
-        seen, order = self._seen, self._grid.order
-        places, rings = np.flatnonzero(wanted.take(order)), [Offsets.empty()]
-        settled, searched = np.zeros(len(seen), bool), np.empty(len(seen))
+        observed, order = self._observed, self._grid.order
+        places, search = np.flatnonzero(wanted.take(order)), [Offsets.empty()]
+        settled, searched = np.zeros(len(observed), bool), np.empty(len(observed))
         for outer in _RINGS:
             if not len(places):
                 break
             ring = self._ring(places, outer)
             follower, leader = ring.follower, ring.leader
-            unwanted = seen.vehicle.take(follower) == seen.vehicle.take(leader)
+            unwanted = observed.vehicle.take(follower) == observed.vehicle.take(leader)
             unwanted |= on_map.take(follower) & on_map.take(leader)
-            squarely = ~unwanted & (np.abs(ring.aside) < _SQUARELY)
+            squarely = ~unwanted & (np.abs(ring.lateral) < _SQUARELY)
             searched[order] = self._searched
             # Not a stop line that it has crossed, nor one whose twin may be in the next ring.
-            squarely &= ring.along > seen.nose.take(follower)
+            squarely &= ring.along > observed.nose.take(follower)
             squarely &= ring.along < searched.take(follower) - 2
-            if seen.lane.any():
-                squarely &= seen.lane.take(follower) == seen.lane.take(leader)
+            if observed.lane.any():
+                squarely &= observed.lane.take(follower) == observed.lane.take(leader)
             settled[follower[squarely]] = True
-            rings.append(ring[~unwanted] if unwanted.any() else ring)
+            search.append(ring[~unwanted] if unwanted.any() else ring)
             places = places[~(settled | self.lost).take(order.take(places))]
-            places = places[reach(seen.speed.take(order.take(places))) + _LENGTH > outer]
-        return Offsets.concat(rings)
+            places = places[reach(observed.speed.take(order.take(places))) + _LENGTH > outer]
+        return Offsets.concat(search)
 
     def _ring(self, places: Ints, outer: float) -> Offsets:
         blocks = np.array_split(places, -(-len(places) // _BLOCK))
@@ -87,29 +87,29 @@ class Rings:
             return Offsets.concat(list(threads.map(search, blocks)))
 
     def _block(self, places: Ints, outer: float) -> Offsets:
-        grid, ways = self._grid, self._ways
-        a, b, crowded = grid.ahead(places, ways.east, ways.north, ways.scale, outer)
+        grid, paths = self._grid, self._paths
+        a, b, crowded = grid.ahead(places, paths.east, paths.north, paths.scale, outer)
         self.lost[grid.order[crowded]] = True
-        a, b, ahead, aside = self._in_front(a, b)
+        a, b, ahead, lateral = self._in_front(a, b)
         if not len(a):
             return Offsets.empty()
         # A trail is read once for all who follow it, unless few of the block's trails matter.
         low, high = int(b.min()), int(b.max()) + 1
         met, which = (slice(low, high), b - low) if high - low < len(b) else (b, np.arange(len(b)))
-        curvature, winding = ways.shapes(met, outer)
-        spread = np.where(self._blind[met] | ways.unproven[met], _BLIND_SPREAD, 0.02 + 4 * winding)
+        curvature, winding = paths.shapes(met, outer)
+        spread = np.where(self._blind[met] | paths.unproven[met], _BLIND_SPREAD, 0.02 + 4 * winding)
         wedge = _complex(self._twice_slack[met], spread).take(which)
-        near = np.flatnonzero(aside <= wedge.real + ahead * wedge.imag)
+        near = np.flatnonzero(lateral <= wedge.real + ahead * wedge.imag)
         a, b, which = a.take(near), b.take(near), which.take(near)
 
-        scale = ways.scale.take(a)
+        scale = paths.scale.take(a)
         dx = (grid.x.take(b) - grid.x.take(a)) * scale
         dy = (grid.y.take(b) - grid.y.take(a)) * scale
         metres = norm(dx, dy)
         fits = metres >= self._searched.take(a)
         self._searched[places] = outer
         # Those behind the first in line matter only if it proves to be none, in the next ring.
-        in_line = (aside.take(near) * scale < 2 * _MILLIMETRES * _IN_LINE) & (metres > _NEAREST)
+        in_line = (lateral.take(near) * scale < 2 * _MILLIMETRES * _IN_LINE) & (metres > _NEAREST)
         if outer == _RINGS[0] and len(at := np.flatnonzero(in_line)):
             np.minimum.at(self._searched, a.take(at), metres.take(at) + _FURTHER)
         fits &= metres < self._searched.take(a)
@@ -120,8 +120,8 @@ class Rings:
             fits &= ~both_blind
         at = np.flatnonzero(fits)
         a, b, dx, dy, which = a.take(at), b.take(at), dx.take(at), dy.take(at), which.take(at)
-        offsets = ways.offsets(a, b, dx, dy, curvature.take(which), winding.take(which))
-        close = np.abs(offsets.aside) < self._slack.take(b)
+        offsets = paths.offsets(a, b, dx, dy, curvature.take(which), winding.take(which))
+        close = np.abs(offsets.lateral) < self._slack.take(b)
         return offsets if close.all() else offsets[close]
 
     def _in_front(self, own: Ints, other: Ints) -> tuple[Ints, Ints, _Singles, _Singles]:

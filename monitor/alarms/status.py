@@ -17,38 +17,38 @@ _KEPT_ALARMS, _MOST_SHOWN, _SHOWN_FOR = 1000, 16, 10.0
 
 
 @dataclass
-class Bulletin:
+class StatusUpdate:
     """What has happened since the one before."""
 
     condition: Condition = "on"
     alarms: list[Alarm] = field(default_factory=list)
     delays: list[float] = field(default_factory=list)  # of the raised ones
-    passed_over: int = 0  # messages
+    skipped: int = 0  # messages
     unpublished: int = 0
     roads: Collection[str] = ()  # that are heard from now
     presents: dict[str, Present] = field(default_factory=dict)
 
 
-class Board:
+class StatusStore:
     def __init__(self, condition: Condition, clock: Callable[[], float] = time.monotonic) -> None:
         self._lock, self._clock = threading.Lock(), clock
         self.condition = condition
-        self.listeners: list[Callable[[Bulletin], object]] = []
+        self.listeners: list[Callable[[StatusUpdate], object]] = []
         self._standing: dict[str, Alarm] = {}
         self._cleared: deque[Alarm] = deque(maxlen=_KEPT_ALARMS)
         self._presents: dict[str, Present] = {}
         self._asked: dict[str, float] = {}
 
-    def post(self, bulletin: Bulletin) -> None:
+    def post(self, update: StatusUpdate) -> None:
         with self._lock:
-            self.condition, self._presents = bulletin.condition, bulletin.presents
-            for alarm in bulletin.alarms:
+            self.condition, self._presents = update.condition, update.presents
+            for alarm in update.alarms:
                 if alarm.status == "raised":
                     self._standing[alarm.id] = alarm
                 elif self._standing.pop(alarm.id, None):
                     self._cleared.append(alarm)
         for listener in self.listeners:
-            listener(bulletin)
+            listener(update)
 
     def standing(self, road: str | None = None) -> list[Alarm]:
         """The latest first."""

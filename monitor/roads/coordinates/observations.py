@@ -9,8 +9,8 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.assumptions import Choice, by_road, pick
+from monitor.columns.frames import Frames
 from monitor.columns.labels import Labels
-from monitor.columns.runs import Runs
 from monitor.columns.states import States
 from monitor.columns.table import Columns
 from monitor.roads.plane import to_plane
@@ -23,7 +23,7 @@ _FURTHEST = 1e8  # metres; keeps whole numbers that are made from coordinates in
 
 
 @dataclass(frozen=True)
-class Seen(Columns):
+class Observations(Columns):
     row: Ints  # among the vehicles of the steps
     step: Ints
     vehicle: Ints  # sorts as the ids do
@@ -41,9 +41,11 @@ class Seen(Columns):
     lane: Ints  # see `lane_key`
 
     @classmethod
-    def of(cls, settings: Settings, steps: Runs, states: States, rows: Ints, vehicle: Ints) -> Self:
+    def of(
+        cls, settings: Settings, steps: Frames, states: States, rows: Ints, vehicle: Ints
+    ) -> Self:
         """`vehicle` is for each of `rows`."""
-        step = steps.run_of_row.take(rows)
+        step = steps.frame_of_row.take(rows)
 
         def column(values: Floats | None) -> Floats:
             return np.broadcast_to(np.nan, len(rows)) if values is None else pick(values, rows)

@@ -22,11 +22,11 @@ _MEANING = {
 }
 
 
-class Keeper(threading.Thread):
+class TopicMonitor(threading.Thread):
     """Makes a deleted topic of ours again, with its settings. The states' topic is not ours."""
 
     def __init__(self, kafka: KafkaSettings, admin: KafkaAdminClient) -> None:
-        super().__init__(name="keeper", daemon=True)
+        super().__init__(name="topics", daemon=True)
         self._kafka, self._admin, self._ours = kafka, admin, topics.output_topics(kafka)
         self._stopping = threading.Event()
         self._ids: dict[str, str] = {}
@@ -35,7 +35,7 @@ class Keeper(threading.Thread):
         self.made_anew = 0  # how often the episodes' or the recovery topic has been
 
     @property
-    def sorely_missed(self) -> list[str]:
+    def missing_topics(self) -> list[str]:
         """The missing topics that the main job cannot do without."""
         missing = {name for name, problem in self.problems if problem == "missing"}
         return sorted(missing - {self._kafka.dead_letters})

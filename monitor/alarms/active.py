@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.alarms.sentence import sentence
 from monitor.arrays import Floats, Ints
-from monitor.columns.runs import Runs
+from monitor.columns.frames import Frames
 from monitor.columns.states import COORDINATES, TICKS_PER_SECOND
 from monitor.pipeline.episodes.joining import ALARM_CLEAR_TICKS
 from monitor.pipeline.pairing import Paired
@@ -45,7 +45,7 @@ class Book:
     def __init__(self) -> None:
         self._by_clock: dict[int, dict[_Pair, _Standing]] = {}
 
-    def enter(self, steps: Runs, paired: Paired, stamps: Floats) -> list[Notice]:
+    def enter(self, steps: Frames, paired: Paired, stamps: Floats) -> list[Notice]:
         """The work grows only with the pairs in alarm, on the roads of these steps."""
         rows = np.flatnonzero(paired.pairs.alarm)
         if not (len(rows) or self._by_clock):

@@ -12,8 +12,8 @@ from monitor.settings import KafkaSettings
 from monitor.stream import connection, internals
 from monitor.stream.dead_letters import DeadLetters
 from monitor.stream.internals import PATIENCE
-from monitor.stream.mail import ordered_producer
 from monitor.stream.partition import Attempt, Partition
+from monitor.stream.send_queue import ordered_producer
 
 
 class AtLeastOnce:

@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from monitor.columns import shelf as shelving
+from monitor.columns import spill_file as spilling
 from monitor.columns.states import States
 from monitor.columns.validation import coerce
 from monitor.pipeline import offline
@@ -23,14 +23,14 @@ ORDERS = {
 
 @pytest.fixture(autouse=True)
 def small_parts(monkeypatch):
-    monkeypatch.setattr(shelving, "PART_BYTES", 12_000)
+    monkeypatch.setattr(spilling, "PART_BYTES", 12_000)
 
 
 def shelved(rows):
-    shelf = shelving.Shelf()
+    spill_file = spilling.SpillFile()
     for start in range(0, len(rows), 170):
-        shelf.add(coerce(table_of(rows[start : start + 170])))
-    return shelf
+        spill_file.add(coerce(table_of(rows[start : start + 170])))
+    return spill_file
 
 
 @pytest.mark.parametrize("order", ORDERS)

@@ -31,7 +31,7 @@ def ordered_producer(kafka: KafkaSettings, topics: Iterable[str], **options: Any
 
 
 @dataclass(slots=True)
-class Letter:
+class Record:
     topic: str
     key: bytes
     value: bytes | None
@@ -53,14 +53,14 @@ class Letter:
             return Future().failure(KafkaError(str(error)))
 
 
-class Mail:
+class SendQueue:
     """One queue. A refused letter is sent again, with all that followed it, to keep their order."""
 
     def __init__(self, on_refused: Callable[[str], None] | None = None) -> None:
         """With `on_refused`, a refused letter is given up instead."""
-        self.unsent: deque[Letter] = deque()
+        self.unsent: deque[Record] = deque()
         self.error = ""  # why the first letter was last refused
-        self._sent: deque[tuple[Letter, Any]] = deque()
+        self._sent: deque[tuple[Record, Any]] = deque()
         self._bytes, self._retry_at, self._on_refused = 0, 0.0, on_refused
         self._moved = 0.0
 
@@ -76,13 +76,13 @@ class Mail:
         """Seconds for which letters have waited and none has been delivered."""
         return time.monotonic() - self._moved if self else 0.0
 
-    def add(self, letter: Letter) -> None:
+    def add(self, letter: Record) -> None:
         if not self:
             self._moved = time.monotonic()
         self.unsent.append(letter)
         self._bytes += len(letter.value or b"")
 
-    def take(self, count: int) -> list[Letter]:
+    def take(self, count: int) -> list[Record]:
         """Removes the first unsent letters, for one who delivers them another way."""
         letters = [self.unsent.popleft() for _ in range(count)]
         self._bytes -= sum(len(letter.value or b"") for letter in letters)

@@ -1,4 +1,4 @@
-"""States gathered in memory while they fit, and otherwise on a shelf, with an outline of them."""
+"""States kept in memory while they fit, and otherwise on disk with an outline of them."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -9,21 +9,21 @@ import pyarrow.compute as pc
 from monitor.arrays import Bools
 from monitor.columns.arrow import from_texts, to_numpy
 from monitor.columns.labels import Labels
-from monitor.columns.shelf import Shelf, size_of
+from monitor.columns.spill_file import SpillFile, size_of
 from monitor.columns.states import States
-from monitor.traces.growing import Growing
+from monitor.traces.append_buffer import AppendBuffer
 
 MEMORY_BYTES = 192 * 2**20
 _TRACKS_PER_ROAD, _MOST_SAMPLED = 20, 400_000
 _ROWS_AT_ONCE = 2**19
 
 
-class Gathering:
-    def __init__(self, expected_rows: int = 0, *, may_shelve: bool = False) -> None:
-        self._expected, self._may_shelve = expected_rows, may_shelve
-        self._memory: Growing | None = None
+class SpillingBuffer:
+    def __init__(self, expected_rows: int = 0, *, may_spill: bool = False) -> None:
+        self._expected, self._may_spill = expected_rows, may_spill
+        self._memory: AppendBuffer | None = None
         self._outline = _Outline()
-        self.shelf: Shelf | None = None
+        self.spill_file: SpillFile | None = None
         self.count = 0
 
     def append(self, states: States) -> None:
@@ -31,25 +31,25 @@ class Gathering:
             return
         self.count += len(states)
         rows = max(self.count, self._expected)
-        if self._may_shelve and not self.shelf and size_of(states[:1]) * rows > MEMORY_BYTES:
-            self.shelf = Shelf()
+        if self._may_spill and not self.spill_file and size_of(states[:1]) * rows > MEMORY_BYTES:
+            self.spill_file = SpillFile()
             if self._memory:
-                self._shelve(self.shelf, self._memory.finish())
-        if self.shelf:
-            self._shelve(self.shelf, states)
+                self._spill(self.spill_file, self._memory.finish())
+        if self.spill_file:
+            self._spill(self.spill_file, states)
         else:
-            self._memory = self._memory or Growing(self._expected)
+            self._memory = self._memory or AppendBuffer(self._expected)
             self._memory.append(states)
 
     def finish(self) -> States:
-        """All of them; or with a shelf, their outline."""
-        if self.shelf:
+        """Returns all the states, or their outline if they were spilled to disk."""
+        if self.spill_file:
             return self._outline.finish()
         return self._memory.finish() if self._memory else States.empty()
 
-    def _shelve(self, shelf: Shelf, states: States) -> None:
+    def _spill(self, spill_file: SpillFile, states: States) -> None:
         for start in range(0, len(states), _ROWS_AT_ONCE):
-            shelf.add(some := states[start : start + _ROWS_AT_ONCE])
+            spill_file.add(some := states[start : start + _ROWS_AT_ONCE])
             self._outline.add(some)
 
 

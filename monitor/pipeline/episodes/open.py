@@ -10,7 +10,7 @@ from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.labels import Labels
 from monitor.columns.states import COORDINATES, TICKS_PER_SECOND
 from monitor.columns.table import Columns
-from monitor.pipeline.episodes.figures import AT_PEAK, EXTREMES, TOUCHING, Figures
+from monitor.pipeline.episodes.figures import AT_PEAK, EXTREMES, TOUCHING, EpisodeFigures
 from monitor.pipeline.episodes.suspicion import suspicions
 from monitor.pipeline.published import Cause, Episode
 from monitor.safety.safe_speed import Branch
@@ -37,17 +37,17 @@ class Identities(Columns):
 
 
 @dataclass(frozen=True)
-class Running:
+class OpenEpisodes:
     """Row for row. There is always at least one."""
 
     identities: Identities
-    figures: Figures
+    figures: EpisodeFigures
 
     def __len__(self) -> int:
         return len(self.identities)
 
-    def where(self, these: Bools) -> "Running | None":
-        return Running(self.identities[these], self.figures[these]) if these.any() else None
+    def where(self, these: Bools) -> "OpenEpisodes | None":
+        return OpenEpisodes(self.identities[these], self.figures[these]) if these.any() else None
 
     def messages(self, status: Literal["open", "closed"], settings: Settings) -> list[Episode]:
         who, figures = self.identities, self.figures

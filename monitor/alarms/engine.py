@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.alarms.book import Book, Notice
-from monitor.alarms.newest import Newest, Notes
+from monitor.alarms.active import Book, Notice
+from monitor.alarms.latest_states import Newest, Notes
 from monitor.alarms.present import Present
 from monitor.alarms.roads import Roads
 from monitor.arrays import Bools, Floats, Ints
-from monitor.columns.runs import Runs
+from monitor.columns.frames import Frames
 from monitor.columns.sorting import order_by, ranges
 from monitor.columns.states import States
 from monitor.pipeline.pairing import Paired, Pairing
@@ -21,7 +21,7 @@ BEAT = 0.05
 _GRACE = 0.5  # seconds of silence, beyond `carry`, after which a feed has stopped
 
 
-class Lookout:
+class AlarmEngine:
     """`now` is the wall time, on the scale of the messages' stamps."""
 
     def __init__(self, settings: Settings) -> None:
@@ -78,7 +78,7 @@ class Lookout:
             states = States.concat([states for states, _ in gathered])
             notes = Notes.concat([notes for _, notes in gathered])
             steps, stamps = zip(*self._newest.steps(states, notes, expired), strict=True)
-            notices = self._judge(Runs.concat(steps), np.concatenate(stamps), now)
+            notices = self._judge(Frames.concat(steps), np.concatenate(stamps), now)
         if not self._gathered:
             self._roads.drop_silent(expired)
         return notices + self._forget_ended()
@@ -90,21 +90,21 @@ class Lookout:
         self, states: States, message: Ints, stamp: Floats, now: float
     ) -> tuple[list[Notice], Ints]:
         """Also the rows that turn out to be mere pieces of frames."""
-        runs, rows = Runs.by_message(states, message)
-        serial, piecemeal = np.zeros(len(runs), np.int64), np.zeros(len(runs), bool)
+        frames, rows = Frames.by_message(states, message)
+        serial, piecemeal = np.zeros(len(frames), np.int64), np.zeros(len(frames), bool)
         firsts = zip(
-            runs.size.tolist(), runs.vehicles.id.take(runs.first_row).tolist(), strict=True
+            frames.size.tolist(), frames.vehicles.id.take(frames.first_row).tolist(), strict=True
         )
         for run, (name, tick, frame) in enumerate(
-            zip(runs.road.tolist(), runs.tick.tolist(), firsts, strict=True)
+            zip(frames.road.tolist(), frames.tick.tolist(), firsts, strict=True)
         ):
             road = self._roads.heard(name, now)
             if road and frame[0] <= self._settings.limits.vehicles_per_step:
                 if not road.piecemeal and self._roads.takes_frame(road, tick, frame):
                     serial[run] = road.serial
                 piecemeal[run] = road.piecemeal and not serial[run]
-        notices = self._judge(replace(runs, clock=serial), stamp[rows], now)
-        return notices, rows[np.repeat(piecemeal, runs.size)]
+        notices = self._judge(replace(frames, clock=serial), stamp[rows], now)
+        return notices, rows[np.repeat(piecemeal, frames.size)]
 
     def _gather(self, states: States, stamp: Floats, now: float) -> None:
         names = states.road.compact()
@@ -115,20 +115,23 @@ class Lookout:
         if len(rows):
             self._gathered.append((states[rows], Notes.of(stamp[rows], now)))
 
-    def _judge(self, runs: Runs, stamp: Floats, now: float) -> list[Notice]:
+    def _judge(self, frames: Frames, stamp: Floats, now: float) -> list[Notice]:
         """Of the runs that are on a clock."""
-        wanted = np.flatnonzero(runs.clock > 0)
-        wanted = wanted[order_by(runs.clock[wanted], runs.tick[wanted])]
+        wanted = np.flatnonzero(frames.clock > 0)
+        wanted = wanted[order_by(frames.clock[wanted], frames.tick[wanted])]
         if not len(wanted):
             return []
-        steps, stamp = runs.select(wanted), stamp[ranges(runs.first_row[wanted], runs.size[wanted])]
+        steps, stamp = (
+            frames.select(wanted),
+            stamp[ranges(frames.first_row[wanted], frames.size[wanted])],
+        )
         if (repeats := steps.repeated_rows()) is not None:
             steps, stamp = steps.without_rows(repeats), stamp[~repeats]
         paired = self._pairing.run(steps)
         self._keep_presents(steps, paired, stamp, now)
         return self._book.enter(steps, paired, stamp)
 
-    def _keep_presents(self, steps: Runs, paired: Paired, stamp: Floats, now: float) -> None:
+    def _keep_presents(self, steps: Frames, paired: Paired, stamp: Floats, now: float) -> None:
         kept = {road: self.presents[road] for road in self.shown if road in self.presents}
         for road in self.shown:
             if len(own := np.flatnonzero(steps.road.codes == steps.road.code_of(road))):

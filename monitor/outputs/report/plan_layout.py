@@ -25,7 +25,7 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Layout:
+class PlanLayout:
     """The picture runs from 0 to `WIDTH`, and from 0 down to minus its height."""
 
     angle: float  # of the page's x axis, anticlockwise from east

@@ -7,8 +7,8 @@ import numpy as np
 
 from monitor.alarms.roads import Roads
 from monitor.arrays import Floats, Ints
+from monitor.columns.frames import Frames
 from monitor.columns.motion import shifted, shifts
-from monitor.columns.runs import Runs
 from monitor.columns.sorting import order_by, run_lengths, run_starts
 from monitor.columns.states import TICKS_PER_SECOND, States, off_track, ticks, to_ticks
 from monitor.columns.table import Columns
@@ -41,7 +41,9 @@ class Newest:
         self._settings, self._roads = settings, roads
         self._states, self._notes = States.empty(), Notes.of(np.empty(0), 0)
 
-    def steps(self, states: States, notes: Notes, expired: float) -> Iterator[tuple[Runs, Floats]]:
+    def steps(
+        self, states: States, notes: Notes, expired: float
+    ) -> Iterator[tuple[Frames, Floats]]:
         """For states in order of arrival: steps of the roads that they are on, with each row's
         stamp. Vehicles last heard before the wall time `expired` are forgotten."""
         if not (kept := self._notes.arrived >= expired).all():
@@ -75,7 +77,7 @@ class Newest:
         order = order_by(states.road.codes[rows], to_ticks(states.time[rows]))
         return states[rows[order]], merged[order], before[order]
 
-    def _step(self, states: States, notes: Notes, before: Floats) -> tuple[Runs, Floats]:
+    def _step(self, states: States, notes: Notes, before: Floats) -> tuple[Frames, Floats]:
         carry, just_heard = self._settings.alarm.carry, ~np.isinf(before)
         first = run_starts(states.road.codes)
         size = run_lengths(first, len(states))
@@ -105,7 +107,7 @@ class Newest:
         vehicles = _carried(states[shown], np.maximum(age[shown], 0), notes.course[shown])
         size = np.add.reduceat(shown.astype(np.int64), first)
         some = size > 0
-        steps = Runs(replace(vehicles, time=now[shown]), size[some], serial[some], tick[some])
+        steps = Frames(replace(vehicles, time=now[shown]), size[some], serial[some], tick[some])
         return steps, notes.stamp[shown]
 
     def _advance(self, names: list[str], presents: list[int]) -> tuple[list[int], list[int]]:
