@@ -14,7 +14,7 @@ from monitor.columns.states import States
 from monitor.messages.encoder import Encoding, encode
 from monitor.settings import KafkaSettings
 from monitor.stream import connection
-from monitor.stream.outbox import Outbox
+from monitor.stream.send_queue import Record, SendQueue
 
 
 def _unique() -> str:
@@ -34,21 +34,35 @@ class Feed:
         self.episodes_topic = f"{self.topic}-episodes"
         self.alarms_topic = f"{self.topic}-alarms"
         connection.ensure_topics(self.kafka, connection.states_topic(self.kafka))
-        self.outbox = Outbox(connection.producer(self.kafka))
+        self._producer, self._queue = connection.producer(self.kafka), SendQueue()
+        self._known_topics: set[str] = set()
 
     def send(self, messages: Iterable[tuple[str, bytes]]) -> None:
         for road, value in messages:
-            self.outbox.send(self.topic, road.encode(), value)
+            self.put(self.topic, road.encode(), value)
             self.messages += 1
-            if self.outbox.full:
-                self.outbox.settle(60)
+
+    def put(self, topic: str, key: bytes | None, value: bytes) -> None:
+        if self._queue.full:
+            self.flush()
+        if topic not in self._known_topics:
+            self._producer.partitions_for(topic)
+            self._known_topics.add(topic)
+        self._queue.add(Record(topic, key, value))
+        self._queue.push(self._producer)
+
+    def flush(self) -> None:
+        if not self._queue.settle(self._producer, 60):
+            raise RuntimeError("the broker did not take the messages")
+
+    def close(self) -> None:
+        connection.close(self._producer)
 
     def load(self, batches: Iterable[States], encoding: Encoding) -> None:
         for states in batches:
             self.send(encode(states, encoding))
             self.states += len(states)
-        if not self.outbox.settle(60):
-            raise RuntimeError("the broker did not take the messages")
+        self.flush()
 
     def watch(self, group: str | None = None, **settings: str) -> Watcher:
         """With the default settings and every output."""
@@ -76,4 +90,4 @@ def fresh_feed() -> Iterator[Feed]:
         try:
             yield feed
         finally:
-            feed.outbox.close()
+            feed.close()

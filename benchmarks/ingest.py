@@ -67,7 +67,7 @@ def _delays(feed: Feed, messages: list[bytes]) -> dict[str, float]:
             for first in range(0, len(messages), size):
                 time.sleep(max(started + first / _RATE - time.perf_counter(), 0))
                 for message in messages[first : first + size]:
-                    feed.outbox.send(source, None, message)
+                    feed.put(source, None, message)
             rate = len(messages) / (time.perf_counter() - started)
             ingest.wait_until(lambda: ingest.total("ingest_states_total") >= len(messages))
             time.sleep(0.5)
@@ -92,12 +92,10 @@ def _states_read(kafka: KafkaSettings, done: Event) -> list[tuple[float, float]]
 
 def _throughput(feed: Feed, messages: list[bytes]) -> dict[str, float]:
     source = _source(feed)
-    with closing(feed.outbox) as outbox:
+    with closing(feed):
         for message in messages:
-            outbox.send(source, None, message)
-            if outbox.full:
-                outbox.settle(60)
-        outbox.settle(60)
+            feed.put(source, None, message)
+        feed.flush()
     with _ingest(feed, source) as ingest:
 
         def progress() -> tuple[float, float, float]:

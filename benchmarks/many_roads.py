@@ -26,7 +26,7 @@ def run(quick: bool) -> dict[str, Any]:
                 encoding: Encoding = "frame" if name == "frame" else "arrow"
                 starts = range(0, steps, size)
                 feed.load((traffic.states(at, min(size, steps - at)) for at in starts), encoding)
-                feed.outbox.close()
+                feed.close()
                 sides[shape] = partial(watch_rate, feed, replayed(traffic, steps))
             rates = medians(sides, 1 if quick else 3)
             cost = rates["10x5000"] / rates["1000x50"]

@@ -42,7 +42,7 @@ def run(quick: bool) -> dict[str, Any]:
 
         for name, (traffic, _) in WEATHER.items():
             feeds[name].load(traffic.batches(traffic.steps_for(states)), "arrow")
-            feeds[name].outbox.close()
+            feeds[name].close()
         watches = medians({name: partial(watch, name) for name in WEATHER}, rounds)
     return {
         "traffic": found,

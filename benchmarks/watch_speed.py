@@ -73,7 +73,7 @@ def replayed(traffic: Traffic, steps: int) -> tuple[int, int]:
     totals: Counter[str] = Counter()
     for states in traffic.batches(steps):
         tally = _tally(states)
-        totals.update(pairs=tally.pairs, failing=tally.non_manageable)
+        totals.update(pairs=tally.pairs, failing=tally.counts["non_manageable"])
     return totals["pairs"], totals["failing"]
 
 

@@ -1,4 +1,4 @@
-# From the top of the checkout: docker build -f deploy/Dockerfile -t brakewatch:0.1.0 .
+# From the top of the checkout: docker build -f deploy/Dockerfile -t brakewatch:0.2.0 .
 FROM python:3.11.14-slim-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./

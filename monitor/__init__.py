@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from monitor.study.from_python import Recordings
     from monitor.study.results import Comparison
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Assessment", "Branch", "__version__", "analyze", "assess", "compare"]
 
 

@@ -58,11 +58,12 @@ def replay(
     settings: Settings,
     selection: Selection,
     outputs: Iterable[Callable[[Result], object]] = (),
+    tally: Tally | None = None,
 ) -> tuple[Summary, list[Episode]]:
     """The closed episodes come in order of their start."""
     check_step(trace, settings)
     settings, followers = settings_for(trace, settings), selection_for(trace, selection)
-    tally = Tally()
+    tally = tally or Tally()
     check = CrossCheck(trace.stated_leaders, followers) if trace.stated_leaders else None
     results = offline.run(trace.recorded(), settings, selection=followers, open_messages=False)
     for result in results:

@@ -29,6 +29,7 @@ class DemoAlarms:
         update = StatusUpdate(
             alarms=[notice.alarm for notice in notices],
             delays=[delay for notice in notices if notice.stamp is not None],
+            left_out=engine.take_left_out(),
             roads=list(engine.roads),
             presents={road: replace(now, delay=delay) for road, now in engine.presents.items()},
         )

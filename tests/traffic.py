@@ -124,7 +124,8 @@ def replayed(rows, batch_states=100_000, **settings):
 class Feed:
     """A live pipeline fed with messages."""
 
-    def __init__(self, on_accepted=None, **settings):
+    def __init__(self, on_accepted=None, on_result=lambda _: None, **settings):
+        self._on_result = on_result
         self.settings, self.outcome = Settings(**settings), Outcome()
         self.pipeline = Pipeline(self.settings, on_accepted)
 
@@ -132,16 +133,18 @@ class Feed:
         for start in range(0, len(sent), batch):
             decoded = decode([value for *_, value in sent[start:][:batch]], self.settings.limits)
             assert not decoded.rejections
-            self.outcome.add(
-                self.pipeline.push(decoded.states, now, decoded.message, decoded.whole)
-            )
+            self._add(self.pipeline.push(decoded.states, now, decoded.message, decoded.whole))
             if restoring:
                 self.pipeline = snapshot.load(snapshot.dump(self.pipeline), self.settings)
         return self
 
     def idle(self, now):
-        self.outcome.add(self.pipeline.idle(now))
+        self._add(self.pipeline.idle(now))
         return self
 
     def finish(self):
-        return self.outcome.add(self.pipeline.finish())
+        return self._add(self.pipeline.finish())
+
+    def _add(self, result):
+        self._on_result(result)
+        return self.outcome.add(result)

@@ -9,7 +9,7 @@ from monitor.columns.labels import Labels
 from monitor.columns.states import States
 from monitor.columns.table import Columns
 from monitor.pipeline import offline
-from monitor.pipeline.results import Tested
+from monitor.pipeline.tested import Tested
 from monitor.settings import Settings
 
 QUIET = 0.5  # seconds without it that end an alarm

@@ -10,7 +10,7 @@ replicas:
   - {name: brakewatch-ingest, count: 0}  # 1 to run `ingest`
 images:
   - name: brakewatch
-    newTag: 0.1.0
+    newTag: 0.2.0
 # The map's name holds a hash of the file, so a change of settings restarts the pods.
 configMapGenerator:
   - name: brakewatch

@@ -93,7 +93,7 @@ groups:
       # The second clause covers a road that is untrusted on and off, which has no ratio either.
       - alert: BrakewatchImplausibleMotion
         expr: |
-          max by (job, road) (brakewatch_motion_ratio < 0.7 or brakewatch_motion_ratio > 1.4)
+          max by (job, road) (brakewatch_motion_ratio < 0.8 or brakewatch_motion_ratio > 1.25)
           or
           max by (job, road) (avg_over_time(brakewatch_motion_ratio[5m]) and avg_over_time(brakewatch_untrusted[5m]) > 0.1 and max_over_time(brakewatch_untrusted[2m]) == 1)
         for: 5m
@@ -322,6 +322,14 @@ groups:
         annotations:
           summary: 'Most messages take over a second to pass ingest at {{ $labels.instance }}.'
           runbook: docs/runbook.md#brakewatchingestbehind
+
+      - alert: BrakewatchIngestStalled
+        expr: max by (job, partition) (brakewatch_ingest_stalled_partition) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: 'Messages wait on partition {{ $labels.partition }}, and ingest passes none on.'
+          runbook: docs/runbook.md#brakewatchingeststalled
 
       - alert: BrakewatchIngestRejecting
         expr: |

@@ -1,27 +1,24 @@
-"""The alarms that stand: raised at a pair's first step in alarm, and cleared after a calm."""
+"""The messages that raise and clear alarms."""
 
 import hashlib
 import json
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from monitor.alarms.sentence import sentence
-from monitor.arrays import Floats, Ints
-from monitor.columns.frames import Frames
+from monitor.arrays import Floats
+from monitor.columns.sorting import ranges
 from monitor.columns.states import COORDINATES, TICKS_PER_SECOND
-from monitor.pipeline.episodes.joining import ALARM_CLEAR_TICKS
+from monitor.pipeline.joining import ALARM_CALM
+from monitor.pipeline.pair_events import FIGURES, PairEventJoiner, PairEvents
 from monitor.pipeline.pairing import Paired
 from monitor.pipeline.published import Alarm
 
-_Pair = tuple[str, str]  # follower, leader
-_FIGURES = (
-    *("gap", "speed", "leader_speed", "leader_acceleration", "needed_decel"),
-    *("max_decel", "response_time"),
-)
+_Key = tuple[int, str, str]  # clock, follower, leader
 
 
 @dataclass(frozen=True)
@@ -30,95 +27,80 @@ class Notice:
     stamp: float | None = None  # of the message that raised it
 
 
-@dataclass(slots=True)
-class _Standing:
-    alarm: Alarm
-    last_tick: int  # in alarm
-
-    def cleared(self, reason: str, after: int = ALARM_CLEAR_TICKS) -> Notice:
-        time = (self.last_tick + after) / TICKS_PER_SECOND
-        changes = {"status": "cleared", "time": time, "reason": reason}
-        return Notice(self.alarm.model_copy(update=changes))
-
-
-class Book:
+class ActiveAlarms:
     def __init__(self) -> None:
-        self._by_clock: dict[int, dict[_Pair, _Standing]] = {}
+        self._joiner = PairEventJoiner(ALARM_CALM)
+        self._raised: dict[_Key, Alarm] = {}
 
-    def enter(self, steps: Frames, paired: Paired, stamps: Floats) -> list[Notice]:
-        """The work grows only with the pairs in alarm, on the roads of these steps."""
-        rows = np.flatnonzero(paired.pairs.alarm)
-        if not (len(rows) or self._by_clock):
+    def advance(self, paired: Paired, stamps: Floats) -> list[Notice]:
+        """Returns the messages that these steps call for. `stamps` has one for each vehicle."""
+        pairs = paired.pairs
+        progress = self._joiner.advance(paired.steps, paired.vehicles, pairs, pairs.alarm)
+        if not progress or not (changed := progress.over | (progress.first_pair >= 0)).any():
             return []
-        pairs, notices = paired.pairs, []
-        step = pairs.step[rows]
-        tick = steps.tick[step]
-        # An alarm that was last sounded by then had lapsed at the step before.
-        lapsed = tick - paired.history.elapsed[step] - ALARM_CLEAR_TICKS
-        columns = (steps.clock[step].tolist(), rows.tolist(), tick.tolist(), lapsed.tolist())
-        for pair, clock, row, now, too_old in zip(_pairs(paired, rows), *columns, strict=True):
-            book = self._by_clock.get(clock) or self._by_clock.setdefault(clock, {})
-            standing = book.get(pair)
-            if standing and standing.last_tick > too_old:
-                standing.last_tick = now
-                continue
-            if standing:
-                notices.append(standing.cleared("danger_over"))
-            alarm = _raised(paired, row, pair, now)
-            book[pair] = _Standing(alarm, now)
-            stamp = max(stamps[pairs.follower[row]], stamps[pairs.leader[row]])
-            notices.append(Notice(alarm, float(stamp)))
-        last_steps = steps.latest
-        for clock, last in zip(steps.clock[last_steps].tolist(), last_steps.tolist(), strict=True):
-            if clock in self._by_clock:
-                notices += self._clear_calm(clock, int(steps.tick[last]), paired, last)
+        events, rows = progress.events[changed], progress.first_pair[changed]
+        over, begun = progress.over[changed], rows[rows >= 0]
+        raised = raised_alarms(events[rows >= 0])
+        stamp = iter(np.maximum(stamps[pairs.follower[begun]], stamps[pairs.leader[begun]]))
+        together = _still_together(paired, events[over]) if over.any() else set()
+        notices = []
+        for key, row, end, is_over, recurs in zip(
+            _keys(events), rows, events.end.tolist(), over, progress.recurs[changed], strict=True
+        ):
+            if row >= 0:
+                self._raised[key] = next(raised)
+                notices.append(Notice(self._raised[key], float(next(stamp))))
+            if is_over:
+                reason = "danger_over" if recurs or key in together else "pair_ended"
+                notices.append(self._cleared(key, end + ALARM_CALM, reason))
         return notices
 
     def end(self, clocks: Collection[int] | None, reason: str) -> list[Notice]:
         """Clears the alarms of these clocks, or of all."""
-        books = [
-            self._by_clock.pop(c, {}) for c in list(self._by_clock if clocks is None else clocks)
-        ]
-        return [standing.cleared(reason, after=0) for book in books for standing in book.values()]
-
-    def _clear_calm(self, clock: int, tick: int, paired: Paired, step: int) -> list[Notice]:
-        book, too_old = self._by_clock[clock], tick - ALARM_CLEAR_TICKS
-        calm = [pair for pair, standing in book.items() if standing.last_tick <= too_old]
-        if not calm:
+        if not (events := self._joiner.end(clocks)):
             return []
-        together = set(
-            _pairs(paired, np.arange(*np.searchsorted(paired.pairs.step, [step, step + 1])))
+        ends = zip(_keys(events), events.end.tolist(), strict=True)
+        return [self._cleared(key, end, reason) for key, end in ends]
+
+    def _cleared(self, key: _Key, tick: int, reason: str) -> Notice:
+        changes = {"status": "cleared", "time": tick / TICKS_PER_SECOND, "reason": reason}
+        return Notice(self._raised.pop(key).model_copy(update=changes))
+
+
+def raised_alarms(events: PairEvents) -> Iterator[Alarm]:
+    """Yields the message that raises each of these alarms."""
+    columns = {name: column.tolist() for name, column in events.columns()}
+    numbers = [name for name in (*FIGURES, "position", *COORDINATES) if name in columns]
+    for row in range(len(events)):
+        figures = {name: columns[name][row] for name in numbers}
+        values: dict[str, Any] = {n: v if math.isfinite(v) else None for n, v in figures.items()}
+        road, follower, leader = (columns[name][row] for name in ("road", "follower", "leader"))
+        tick = columns["start"][row]
+        identity = json.dumps([road, follower, leader, tick, round(figures["position"], 2)])
+        yield Alarm(
+            id=hashlib.blake2b(identity.encode(), digest_size=12).hexdigest(),
+            status="raised",
+            road=road,
+            lane=columns["lane"][row],
+            follower=follower,
+            leader=leader,
+            time=tick / TICKS_PER_SECOND,
+            start=tick / TICKS_PER_SECOND,
+            explanation=sentence(follower, leader, figures),
+            **values,
         )
-        reasons = {pair: "danger_over" if pair in together else "pair_ended" for pair in calm}
-        if len(calm) == len(book):
-            del self._by_clock[clock]
-        return [book.pop(pair).cleared(reason) for pair, reason in reasons.items()]
 
 
-def _pairs(paired: Paired, rows: Ints) -> Iterable[_Pair]:
-    ids, pairs = paired.vehicles.id, paired.pairs
-    followers, leaders = ids.take(pairs.follower[rows]), ids.take(pairs.leader[rows])
-    return zip(followers.tolist(), leaders.tolist(), strict=True)
+def _keys(events: PairEvents) -> Iterator[_Key]:
+    return zip(events.clock.tolist(), events.follower.tolist(), events.leader.tolist(), strict=True)
 
 
-def _raised(paired: Paired, row: int, pair: _Pair, tick: int) -> Alarm:
-    vehicles, follower = paired.vehicles, int(paired.pairs.follower[row])
-    figures = {name: float(getattr(paired.pairs, name)[row]) for name in _FIGURES}
-    for name in ("position", *COORDINATES):
-        if (column := getattr(vehicles, name)) is not None:
-            figures[name] = float(column[follower])
-    values: dict[str, Any] = {n: v if math.isfinite(v) else None for n, v in figures.items()}
-    road, lane = (c.names[int(c.codes[follower])].as_py() for c in (vehicles.road, vehicles.lane))
-    identity = json.dumps([road, *pair, tick, round(figures["position"], 2)])
-    return Alarm(
-        id=hashlib.blake2b(identity.encode(), digest_size=12).hexdigest(),
-        status="raised",
-        road=road,
-        lane=lane,
-        follower=pair[0],
-        leader=pair[1],
-        time=tick / TICKS_PER_SECOND,
-        start=tick / TICKS_PER_SECOND,
-        explanation=sentence(*pair, figures),
-        **values,
-    )
+def _still_together(paired: Paired, events: PairEvents) -> set[_Key]:
+    """Returns those pairs in each clock's last step whose follower is in one of these events."""
+    steps, pairs, ids = paired.steps, paired.pairs, paired.vehicles.id
+    last = np.unique(np.searchsorted(steps.clock, events.clock, "right") - 1)
+    first, stop = np.searchsorted(pairs.step, [last, last + 1])
+    rows = ranges(first, stop - first)
+    rows = rows[np.isin(ids.codes[pairs.follower[rows]], ids.codes_of(events.follower))]
+    followers, leaders = (ids.take(own[rows]).tolist() for own in (pairs.follower, pairs.leader))
+    return set(zip(steps.clock[pairs.step[rows]].tolist(), followers, leaders, strict=True))

@@ -1,23 +1,30 @@
 """States in, alarms out, with no wait for late states."""
 
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
-from monitor.alarms.active import Book, Notice
-from monitor.alarms.latest_states import Newest, Notes
+from monitor.alarms.active import ActiveAlarms, Notice
+from monitor.alarms.early_frames import Arrived, EarlyFrames
+from monitor.alarms.latest_states import LatestStates, Notes
 from monitor.alarms.present import Present
-from monitor.alarms.roads import Roads
+from monitor.alarms.progress import Progress
 from monitor.arrays import Bools, Floats, Ints
+from monitor.columns.counts import Counts
 from monitor.columns.frames import Frames
-from monitor.columns.sorting import order_by, ranges
-from monitor.columns.states import States
-from monitor.pipeline.pairing import Paired, Pairing
+from monitor.columns.sorting import order_by
+from monitor.columns.states import TICKS_PER_SECOND, States
+from monitor.pipeline.dormant import Dormant
+from monitor.pipeline.pairing import Paired, Pairing, PairingState
 from monitor.settings import Settings
+from monitor.timing.admission import FORGET_AFTER, Admission, Clocks, reason_to_drop
+from monitor.timing.silence import LastHeard
+from monitor.timing.vote import NEVER
 
 # Every step costs as much as a whole frame does, so single states share one for this many seconds.
-BEAT = 0.05
+STEP_INTERVAL = 0.05
 _GRACE = 0.5  # seconds of silence, beyond `carry`, after which a feed has stopped
 
 
@@ -25,17 +32,26 @@ class AlarmEngine:
     """`now` is the wall time, on the scale of the messages' stamps."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._roads = settings, Roads(settings)
-        self._newest, self._book = Newest(settings, self._roads), Book()
-        self._pairing = Pairing.anew(settings)
+        self._settings, self._clocks = settings, Clocks(settings, waits=False)
+        self._progress, self._counts = Progress(), Counts()
+        self._early = EarlyFrames(self._clocks, self._progress, settings.alarm.carry / 2)
+        self._latest = LatestStates(settings, self._progress)
+        self._pairing, self._dormant = Pairing(settings), Dormant[PairingState]()
+        self._active = ActiveAlarms()
+        self._watched, self._silent = LastHeard(), LastHeard()
         self._gathered: list[tuple[States, Notes]] = []
-        self._next_beat = 0.0
+        self._next_step = 0.0
         self.shown: Collection[str] = ()  # the roads whose present is to be kept
         self.presents: dict[str, Present] = {}
 
     @property
     def roads(self) -> Collection[str]:
-        return self._roads.by_name.keys()
+        return self._watched.keys()
+
+    def take_left_out(self) -> Counter[tuple[str, str]]:
+        """Returns the states that could raise no alarm since the last call, by road and reason."""
+        left_out, self._counts.dropped = self._counts.dropped, Counter()
+        return left_out
 
     def push(
         self,
@@ -45,91 +61,128 @@ class AlarmEngine:
         whole: Bools | None = None,
         stamps: Floats | None = None,
     ) -> list[Notice]:
-        """As `Pipeline.push`; `stamps` is when each message was sent. Frames are judged at once,
-        and other states by the next `turn` that is due."""
+        """Takes states as `Pipeline.push` does. `stamps` says when each message was sent.
+
+        Frames are judged at once, and other states by the next `turn` that is due.
+        """
         if not len(states):
             return []
         if message is None or whole is None:
             message, whole = np.zeros(len(states), np.int64), np.ones(1, bool)
-        stamp = np.full(len(states), now) if stamps is None else stamps[message]
-        states = replace(states, epoch=None)
-        singles = ~whole[message]
-        notices: list[Notice] = []
-        if not singles.all():
-            rows = np.flatnonzero(~singles)
-            frames = states[rows] if singles.any() else states
-            notices, pieces = self._frames(frames, message[rows], stamp[rows], now)
-            singles[rows[pieces]] = True
-        if singles.any():
-            rows = np.flatnonzero(singles)
-            self._gather(states[rows], stamp[rows], now)
-        return notices
+        frames, rows = Frames.by_message(replace(states, epoch=None), message)
+        stamp = np.full(len(states), now) if stamps is None else stamps[message[rows]]
+        serial, road_time, fragmented = self._admit(frames, whole[frames.clock], now)
+        arrived = Arrived(replace(frames, clock=serial), stamp, np.full(len(frames), now))
+        if len(pieces := np.flatnonzero(fragmented)):
+            some = arrived.select(pieces)
+            size = some.frames.size
+            clock, time = serial[pieces].repeat(size), road_time[pieces].repeat(size)
+            self._gathered.append((some.frames.vehicles, Notes.of(clock, some.stamp, now, time)))
+        if not len(complete := np.flatnonzero((serial > 0) & ~fragmented)):
+            return []
+        return self._judge_frames(arrived.select(complete), now)
 
     def wait(self, now: float) -> float | None:
-        """Seconds until gathered states are due; None if there are none."""
-        return min(max(self._next_beat - now, 0), BEAT) if self._gathered else None
+        """Returns the seconds until waiting states may be due, or None if there are none."""
+        if self._gathered:
+            return min(max(self._next_step - now, 0), STEP_INTERVAL)
+        return STEP_INTERVAL if self._early.waiting else None
 
     def turn(self, now: float) -> list[Notice]:
         """Judges the states that are due, and clears the alarms of roads that have gone silent."""
-        notices, expired = [], now - self._settings.alarm.carry - _GRACE
-        if self._gathered and not 0 < self._next_beat - now <= BEAT:
-            self._next_beat = now + BEAT
+        notices, expired = self._judge_frames(None, now), now - self._settings.alarm.carry - _GRACE
+        self._latest.expire(expired, self._counts)
+        if self._gathered and not 0 < self._next_step - now <= STEP_INTERVAL:
+            self._next_step = now + STEP_INTERVAL
             gathered, self._gathered = self._gathered, []
             states = States.concat([states for states, _ in gathered])
             notes = Notes.concat([notes for _, notes in gathered])
-            steps, stamps = zip(*self._newest.steps(states, notes, expired), strict=True)
-            notices = self._judge(Frames.concat(steps), np.concatenate(stamps), now)
+            steps, stamps = zip(*self._latest.steps(states, notes, self._counts), strict=True)
+            notices += self._judge(Frames.concat(steps), np.concatenate(stamps), now)
         if not self._gathered:
-            self._roads.drop_silent(expired)
-        return notices + self._forget_ended()
+            self._forget(self._silent.silent_since(now - FORGET_AFTER))
+            self._progress.end(clock.serial for clock in self._clocks.ended)
+            self._clocks.ended = []
+            silent = self._watched.silent_since(expired)
+            if silent and (waiting := self._early.waiting):
+                silent = list(set(silent).difference(waiting.frames.road.tolist()))
+            notices += self._set_aside(silent, now)
+        if ended := self._progress.ended:
+            self._progress.ended = []
+            self._pairing.state = self._dormant.take(ended, self._pairing.state).without(ended)
+            notices += self._active.end(ended, "feed_stopped")
+        return notices
 
     def stop(self) -> list[Notice]:
-        return self._book.end(None, "monitor_stopped")
+        return self._active.end(None, "monitor_stopped")
 
-    def _frames(
-        self, states: States, message: Ints, stamp: Floats, now: float
-    ) -> tuple[list[Notice], Ints]:
-        """Also the rows that turn out to be mere pieces of frames."""
-        frames, rows = Frames.by_message(states, message)
-        serial, piecemeal = np.zeros(len(frames), np.int64), np.zeros(len(frames), bool)
-        firsts = zip(
-            frames.size.tolist(), frames.vehicles.id.take(frames.first_row).tolist(), strict=True
-        )
-        for run, (name, tick, frame) in enumerate(
-            zip(frames.road.tolist(), frames.tick.tolist(), firsts, strict=True)
-        ):
-            road = self._roads.heard(name, now)
-            if road and frame[0] <= self._settings.limits.vehicles_per_step:
-                if not road.piecemeal and self._roads.takes_frame(road, tick, frame):
-                    serial[run] = road.serial
-                piecemeal[run] = road.piecemeal and not serial[run]
-        notices = self._judge(replace(frames, clock=serial), stamp[rows], now)
-        return notices, rows[np.repeat(piecemeal, frames.size)]
+    def _admit(self, frames: Frames, whole: Bools, now: float) -> tuple[Ints, Floats, Bools]:
+        """Returns each frame's clock or 0, its road's time, and whether it is only a piece."""
+        clocks, arrivals = self._clocks, frames.for_admission(whole)
+        self._wake(roads := set(arrivals[0]))
+        largest, left_out = self._settings.limits.vehicles_per_step, self._counts.dropped
+        found = []
+        for road, tick, vehicle, size, is_whole in zip(*arrivals, strict=True):
+            if size > largest:  # the record rejects it, and counts that
+                found.append((0, NEVER, False))
+                continue
+            admission, number = clocks.admit(road, tick, vehicle, size, is_whole)
+            if admission == Admission.HELD:
+                admission, number = clocks.latest_ruling(number)
+            if admission == Admission.ACCEPTED:
+                clock = clocks.by_road[road]
+                found.append((number, clock.vote.time, clock.fragmented))
+                continue
+            found.append((0, NEVER, False))
+            if admission == Admission.HELD:  # an alarm cannot wait for the ruling
+                admission = reason_to_drop(clocks.by_road[road], tick)
+            if admission in (Admission.LATE, Admission.CLOCK_AHEAD):
+                left_out[road, admission.name.lower()] += size
+        clocks.settled, clocks.changed = {}, []
+        self._watched.hear(roads & clocks.by_road.keys(), now)
+        serial, time, fragmented = np.array(found, np.int64).T
+        return serial, np.where(time == NEVER, np.nan, time / TICKS_PER_SECOND), fragmented > 0
 
-    def _gather(self, states: States, stamp: Floats, now: float) -> None:
-        names = states.road.compact()
-        roads = [self._roads.heard(name, now) for name in names.names.to_pylist()]
-        for road in filter(None, roads):
-            road.piecemeal = True
-        rows = np.flatnonzero(np.array([road is not None for road in roads])[names.codes])
-        if len(rows):
-            self._gathered.append((states[rows], Notes.of(stamp[rows], now)))
+    def _wake(self, roads: set[str]) -> None:
+        if returned := roads & self._silent.keys():
+            self._silent.forget(returned)
+            self._pairing.state = self._dormant.take(self._tracks(returned), self._pairing.state)
+        self._forget(self._silent.longest_silent(self._clocks.lack_of_room(roads)))
+
+    def _set_aside(self, roads: list[str], now: float) -> list[Notice]:
+        if not roads:
+            return []
+        self._watched.forget(roads)
+        self._silent.hear(roads, now)
+        for road in roads:
+            self._clocks.by_road[road].idle, self._clocks.by_road[road].reset = True, None
+        self.presents = {road: at for road, at in self.presents.items() if road in self._watched}
+        tracks, state = self._tracks(roads), self._pairing.state
+        self._dormant.put(tracks, state)
+        self._pairing.state = state.without(tracks)
+        return self._active.end(tracks, "feed_stopped")
+
+    def _forget(self, roads: list[str]) -> None:
+        self._silent.forget(roads)
+        self._progress.end([self._clocks.by_road.pop(road).serial for road in roads])
+
+    def _tracks(self, roads: Collection[str]) -> list[int]:
+        return [self._progress[self._clocks.by_road[road].serial].tracks for road in roads]
+
+    def _judge_frames(self, new: Arrived | None, now: float) -> list[Notice]:
+        due = self._early.due(new, now, self._counts)
+        return self._judge(due.frames, due.stamp, now) if due else []
 
     def _judge(self, frames: Frames, stamp: Floats, now: float) -> list[Notice]:
-        """Of the runs that are on a clock."""
-        wanted = np.flatnonzero(frames.clock > 0)
-        wanted = wanted[order_by(frames.clock[wanted], frames.tick[wanted])]
-        if not len(wanted):
+        if not len(frames):
             return []
-        steps, stamp = (
-            frames.select(wanted),
-            stamp[ranges(frames.first_row[wanted], frames.size[wanted])],
-        )
+        order = order_by(frames.clock, frames.tick)
+        steps, stamp = frames.select(order), stamp[frames.rows_of(order)]
         if (repeats := steps.repeated_rows()) is not None:
             steps, stamp = steps.without_rows(repeats), stamp[~repeats]
         paired = self._pairing.run(steps)
         self._keep_presents(steps, paired, stamp, now)
-        return self._book.enter(steps, paired, stamp)
+        return self._active.advance(paired, stamp)
 
     def _keep_presents(self, steps: Frames, paired: Paired, stamp: Floats, now: float) -> None:
         kept = {road: self.presents[road] for road in self.shown if road in self.presents}
@@ -137,11 +190,3 @@ class AlarmEngine:
             if len(own := np.flatnonzero(steps.road.codes == steps.road.code_of(road))):
                 kept[road] = Present.of(steps, paired, int(own[-1]), stamp, now)
         self.presents = kept
-
-    def _forget_ended(self) -> list[Notice]:
-        ended, self._roads.ended = set(self._roads.ended), []
-        if not ended:
-            return []
-        self._pairing.forget(ended)
-        self.presents = {r: present for r, present in self.presents.items() if r in self.roads}
-        return self._book.end(ended, "feed_stopped")

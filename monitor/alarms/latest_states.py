@@ -5,137 +5,152 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.alarms.roads import Roads
-from monitor.arrays import Floats, Ints
+from monitor.alarms.progress import Progress
+from monitor.arrays import Bools, Floats, Ints
+from monitor.columns.counts import Counts
 from monitor.columns.frames import Frames
 from monitor.columns.motion import shifted, shifts
 from monitor.columns.sorting import order_by, run_lengths, run_starts
-from monitor.columns.states import TICKS_PER_SECOND, States, off_track, ticks, to_ticks
+from monitor.columns.states import TICKS_PER_SECOND, States, ticks, to_ticks
 from monitor.columns.table import Columns
+from monitor.columns.tracks import INTERVAL_DECAY, is_overdue, track_keys
 from monitor.settings import Settings
-from monitor.timing.clock import NEVER
 
-# A vehicle has left once it misses this many of its usual reports, but never sooner than this.
-_MISSED_REPORTS, _LEAST_PATIENCE = 2.5, 0.35
 _LEAST_MOVE = 1.0  # metres; less does not show a direction
 
 
 @dataclass(frozen=True)
 class Notes(Columns):
-    """What is kept beside each state. NaN is "not known yet"."""
+    """This is kept beside each state. NaN means that a figure is not known yet."""
 
+    clock: Ints
     stamp: Floats  # its message's
     arrived: Floats  # wall time
+    road_time: Floats  # by the vote of the road's vehicles, when it arrived
     heard: Floats  # the road's present when the vehicle was last heard
-    beat: Floats  # how long before that it was heard
+    interval: Floats  # the vehicle's usual one
     course: Floats  # degrees, from its last two places
+    used: Bools  # it has been in a step
 
     @classmethod
-    def of(cls, stamp: Floats, now: float) -> "Notes":
-        unknown = np.full(len(stamp), np.nan)
-        return cls(stamp, np.full(len(stamp), now), unknown, unknown, unknown)
+    def of(cls, clock: Ints, stamp: Floats, now: float, road_time: Floats) -> "Notes":
+        unknown, arrived = np.full(len(stamp), np.nan), np.full(len(stamp), now)
+        unused = np.zeros(len(stamp), bool)
+        return cls(clock, stamp, arrived, road_time, unknown, unknown, unknown, unused)
 
 
-class Newest:
-    def __init__(self, settings: Settings, roads: Roads) -> None:
-        self._settings, self._roads = settings, roads
-        self._states, self._notes = States.empty(), Notes.of(np.empty(0), 0)
+class LatestStates:
+    def __init__(self, settings: Settings, progress: Progress) -> None:
+        self._settings, self._progress = settings, progress
+        nothing = np.empty(0)
+        self._states = States.empty()
+        self._notes = Notes.of(np.empty(0, np.int64), nothing, 0, nothing)
 
     def steps(
-        self, states: States, notes: Notes, expired: float
+        self, states: States, notes: Notes, counts: Counts
     ) -> Iterator[tuple[Frames, Floats]]:
-        """For states in order of arrival: steps of the roads that they are on, with each row's
-        stamp. Vehicles last heard before the wall time `expired` are forgotten."""
-        if not (kept := self._notes.arrived >= expired).all():
-            self._states, self._notes = self._states[kept], self._notes[kept]
-        rounds = _rounds(states)
+        """Takes states in order of arrival. Yields steps of their roads, with each row's stamp."""
+        rounds = _rounds(states, notes.clock)
         order = order_by(rounds)
         for rows in np.split(order, run_starts(rounds[order])[1:]):
-            yield self._step(*self._merged(states[rows], notes[rows]))
+            yield self._step(*self._merged(states[rows], notes[rows], counts), counts)
 
-    def _merged(self, new: States, new_notes: Notes) -> tuple[States, Notes, Floats]:
-        """One row for each vehicle, by road and time; and when each of those just heard was heard
-        before, which is infinity for the rest."""
+    def expire(self, before: float, counts: Counts) -> None:
+        """Forgets the vehicles that were last heard before this wall time."""
+        self._keep(self._states, self._notes, self._notes.arrived >= before, counts)
+
+    def _keep(self, states: States, notes: Notes, kept: Bools, counts: Counts) -> None:
+        if not kept.all():
+            _count_unused(states, notes, np.flatnonzero(~kept), counts)
+            states, notes = states[kept], notes[kept]
+        self._states, self._notes = states, notes
+
+    def _merged(self, new: States, new_notes: Notes, counts: Counts) -> tuple[States, Notes, Bools]:
+        """Returns one row for each vehicle, by clock, and which of them have just been heard."""
         states = States.concat([self._states, new])
         notes = Notes.concat([self._notes, new_notes])
-        key = _vehicle(states)
+        key = track_keys(states, notes.clock - notes.clock.min())
         order = order_by(key)
         starts = run_starts(key[order])
         old, last = order[starts], order[starts + run_lengths(starts, len(order)) - 1]
         # An earlier time is a late state if it is near, and a corrected clock if it is not.
         behind = states.time[old] - states.time[last]
-        rows = np.where((behind > 0) & (behind <= self._settings.lateness), old, last)
+        was_ahead = ~notes.used[old] & (states.time[old] > notes.road_time[old])
+        is_late = (behind > 0) & (behind <= self._settings.lateness) & ~was_ahead
+        rows = np.where(is_late, old, last)
+        _count_unused(states, notes, old[rows != old], counts)
         course = notes.course[old]
         if states.lat is not None or states.x is not None:
             east, north = shifts(states, old, rows)
             moved = np.hypot(east, north) >= _LEAST_MOVE
             course = np.where(moved, np.degrees(np.arctan2(east, north)), course)
-        merged = Notes(
-            notes.stamp[rows], notes.arrived[last], notes.heard[old], notes.beat[old], course
+        merged = replace(
+            notes[last],
+            stamp=notes.stamp[rows],
+            heard=notes.heard[old],
+            interval=notes.interval[old],
+            course=course,
+            used=notes.used[rows],
         )
-        before = np.where(last >= len(self._states), notes.heard[old], np.inf)
-        order = order_by(states.road.codes[rows], to_ticks(states.time[rows]))
-        return states[rows[order]], merged[order], before[order]
+        order = order_by(merged.clock)
+        return states[rows[order]], merged[order], (last >= len(self._states))[order]
 
-    def _step(self, states: States, notes: Notes, before: Floats) -> tuple[Frames, Floats]:
-        carry, just_heard = self._settings.alarm.carry, ~np.isinf(before)
-        first = run_starts(states.road.codes)
+    def _step(
+        self, states: States, notes: Notes, just_heard: Bools, counts: Counts
+    ) -> tuple[Frames, Floats]:
+        carry, first = self._settings.alarm.carry, run_starts(notes.clock)
         size = run_lengths(first, len(states))
-        # The present is the latest time that most vehicles are near, so a wrong clock has no say.
-        usual = np.repeat(states.time[first + size // 2], size)
-        on_time = states.time <= usual + carry / 2
+        # The present is the latest time that is near the road's, so a wrong clock has no say.
+        road_time = np.fmax.reduceat(np.where(just_heard, notes.road_time, np.nan), first)
+        road_time = np.repeat(road_time, size)
+        on_time = states.time <= road_time + carry / 2
+        moves_on = just_heard & on_time & (states.time >= road_time - carry)
+        touched = np.logical_or.reduceat(moves_on, first)
         present = np.maximum.reduceat(np.where(on_time, states.time, -np.inf), first)
-        touched = np.logical_or.reduceat(
-            just_heard & on_time & (states.time >= usual - carry), first
-        )
-        serial, tick = np.zeros(len(first), np.int64), to_ticks(present)
-        serial[touched], tick[touched] = self._advance(
-            states.road.take(first[touched]).tolist(), tick[touched].tolist()
+        tracks, tick = np.zeros((2, len(first)), np.int64)
+        tracks[touched], tick[touched] = self._advance(
+            notes.clock[first[touched]].tolist(), to_ticks(present[touched]).tolist()
         )
 
-        now = np.repeat(tick / TICKS_PER_SECOND, size)
-        heard = np.where(just_heard, now, notes.heard)
-        with np.errstate(invalid="ignore"):
-            beat = np.where(just_heard, np.fmax(np.abs(now - before), 0.8 * notes.beat), notes.beat)
-        notes = replace(notes, heard=heard, beat=beat)
+        now = np.repeat(np.where(touched, tick / TICKS_PER_SECOND, np.nan), size)
+        counted = (just_heard | ~notes.used) & on_time & ~np.isnan(now)
+        interval = np.fmax(np.abs(now - notes.heard), INTERVAL_DECAY * notes.interval)
+        heard, interval = np.where(counted, [now, interval], [notes.heard, notes.interval])
         age = now - states.time
-        kept = age <= carry
-        self._states, self._notes = states[kept], notes[kept]
+        shown = (age <= carry) & on_time & ~is_overdue(now - heard, interval)
+        notes = replace(notes, heard=heard, interval=interval, used=notes.used | shown)
+        self._keep(states, notes, ~(age > carry), counts)
 
-        has_left = now - heard > np.maximum(_MISSED_REPORTS * beat, _LEAST_PATIENCE)
-        shown = kept & on_time & ~has_left & np.repeat(touched, size)
         vehicles = _carried(states[shown], np.maximum(age[shown], 0), notes.course[shown])
         size = np.add.reduceat(shown.astype(np.int64), first)
         some = size > 0
-        steps = Frames(replace(vehicles, time=now[shown]), size[some], serial[some], tick[some])
+        steps = Frames(replace(vehicles, time=now[shown]), size[some], tracks[some], tick[some])
         return steps, notes.stamp[shown]
 
-    def _advance(self, names: list[str], presents: list[int]) -> tuple[list[int], list[int]]:
-        """Each road's clock, and the tick of its next step."""
-        roads = [self._roads.by_name[name] for name in names]
-        for road, present in zip(roads, presents, strict=True):
-            if road.tick != NEVER and not (
-                -ticks(self._settings.alarm.carry)
-                <= present - road.tick
-                <= ticks(self._settings.max_silence)
-            ):
-                self._roads.restart(road)
-            road.tick = max(present, road.tick + 1)  # more states may have come for one instant
-        return [road.serial for road in roads], [road.tick for road in roads]
+    def _advance(self, clocks: list[int], presents: list[int]) -> tuple[list[int], list[int]]:
+        """Returns the number of each clock's tracks, and the tick of its next step."""
+        roads, carry = [], ticks(self._settings.alarm.carry)
+        for clock, present in zip(clocks, presents, strict=True):
+            judged = self._progress[clock]
+            if present < judged.tick - carry:
+                judged = self._progress.restart(clock)
+            judged.tick = max(present, judged.tick + 1)  # more states may have come for one instant
+            roads.append(judged)
+        return [judged.tracks for judged in roads], [judged.tick for judged in roads]
 
 
-def _vehicle(states: States) -> Ints:
-    """Each lane's leader-only copy is a vehicle of its own."""
-    key = states.road.codes.astype(np.int64) * len(states.id.names) + states.id.codes
-    if states.context is not None:
-        copies = off_track(states.context, states.position, states.speed)
-        key = key * (len(states.lane.names) + 1) + (states.lane.codes + 1) * copies
-    return key
+def _count_unused(states: States, notes: Notes, gone: Ints, counts: Counts) -> None:
+    """Counts those of these rows that were in no step. A lone vehicle had no pair to miss."""
+    gone = gone[~notes.used[gone]]
+    if len(gone):
+        lead = states.time[gone] - notes.road_time[gone]
+        for reason, these in (("clock_ahead", lead > 0), ("late", lead <= 0)):
+            counts.count(counts.dropped, states.road.take(gone[these]), 1, reason)
 
 
-def _rounds(states: States) -> Ints:
+def _rounds(states: States, clock: Ints) -> Ints:
     """Cuts each road's states wherever a vehicle comes again, so that a burst skips no instant."""
-    key = _vehicle(states)
+    key = track_keys(states, clock - clock.min())
     order = order_by(key, to_ticks(states.time))
     starts = run_starts(key[order])
     nth = np.empty(len(key), np.int64)

@@ -8,7 +8,7 @@ from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.frames import Frames
 from monitor.columns.states import TICKS_PER_SECOND, States
 from monitor.pipeline.pairing import Paired
-from monitor.pipeline.results import Pairs
+from monitor.pipeline.tested import Pairs
 
 
 @dataclass(frozen=True)

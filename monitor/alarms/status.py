@@ -24,6 +24,7 @@ class StatusUpdate:
     alarms: list[Alarm] = field(default_factory=list)
     delays: list[float] = field(default_factory=list)  # of the raised ones
     skipped: int = 0  # messages
+    left_out: Counter[tuple[str, str]] = field(default_factory=Counter)  # states by road and reason
     unpublished: int = 0
     roads: Collection[str] = ()  # that are heard from now
     presents: dict[str, Present] = field(default_factory=dict)

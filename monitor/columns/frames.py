@@ -1,4 +1,4 @@
-"""States grouped into runs of consecutive rows that share a clock and an instant."""
+"""States grouped into frames: consecutive rows that share a clock and an instant."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,12 +9,16 @@ import numpy as np
 from monitor.arrays import Bools, Ints
 from monitor.columns.labels import Labels
 from monitor.columns.sorting import order_by, ranges, run_lengths, run_starts
-from monitor.columns.states import States, off_track, to_ticks
+from monitor.columns.states import States, to_ticks
+from monitor.columns.tracks import track_keys
 
 
 @dataclass(frozen=True)
 class Frames:
-    """Once `ordered`, each run is one step. A clock is one unbroken run of one road's time."""
+    """A frame may hold a single state. Once they are `ordered`, each frame is one step.
+
+    A clock is one road's time, from when its source starts until that source restarts.
+    """
 
     vehicles: States
     size: Ints
@@ -37,7 +41,7 @@ class Frames:
 
     @classmethod
     def by_message(cls, states: States, message: Ints) -> tuple["Frames", Ints]:
-        """One run for each road and instant of each message, in order, and the rows in them.
+        """Returns a frame for each road and instant of each message, and the rows in them.
 
         Until they are put on clocks, `clock` is the message's number.
         """
@@ -52,7 +56,7 @@ class Frames:
 
     @classmethod
     def gathered(cls, states: States, first: Ints, size: Ints, clock: Ints, tick: Ints) -> "Frames":
-        """Runs from anywhere in `states`, by clock and time, with those of one instant joined."""
+        """Takes frames from anywhere in `states`, sorts them and joins those of one instant."""
         if not len(first):
             return cls.empty()
         order = order_by(clock, tick)
@@ -84,33 +88,45 @@ class Frames:
 
     @property
     def latest(self) -> Ints:
-        """Each clock's last run, once they are `ordered`."""
+        """This is each clock's last frame, once they are `ordered`."""
         return np.flatnonzero(np.diff(self.clock, append=-1))
 
     @cached_property
     def own_states(self) -> Ints:
-        """Each run's rows, less its context copies."""
+        """This counts each frame's rows, less its leader-only copies."""
         if self.vehicles.context is None:
             return self.size
         copies = np.bincount(self.frame_of_row[self.vehicles.context], minlength=len(self))
         return self.size - copies
 
+    def for_admission(
+        self, whole: Bools
+    ) -> tuple[list[str], list[int], list[str], list[int], list[bool]]:
+        """Returns each frame's road, tick, first vehicle and size, and whether it is whole."""
+        vehicles = self.vehicles.id.take(self.first_row).tolist()
+        return self.road.tolist(), self.tick.tolist(), vehicles, self.size.tolist(), whole.tolist()
+
+    def rows_of(self, frames: Ints) -> Ints | slice:
+        if not len(frames):
+            return slice(0)
+        size, first = self.size[frames], self.first_row[frames]
+        adjoining = (np.diff(frames) == 1).all()
+        return slice(first[0], first[-1] + size[-1]) if adjoining else ranges(first, size)
+
     def select(self, frames: Ints) -> "Frames":
         if not len(frames):
             return self.empty()
-        size, first = self.size[frames], self.first_row[frames]
-        adjoining = (np.diff(frames) == 1).all()
-        rows = slice(first[0], first[-1] + size[-1]) if adjoining else ranges(first, size)
-        return Frames(self.vehicles[rows], size, self.clock[frames], self.tick[frames])
+        vehicles = self.vehicles[self.rows_of(frames)]
+        return Frames(vehicles, self.size[frames], self.clock[frames], self.tick[frames])
 
     def ordered(self, wanted: Bools | None = None) -> "Frames":
-        """The wanted runs by clock and time, with those of one instant joined."""
+        """Sorts the wanted frames by clock and time, and joins those of one instant."""
         frames = slice(None) if wanted is None else wanted
         columns = (self.first_row, self.size, self.clock, self.tick)
         return self.gathered(self.vehicles, *(column[frames] for column in columns))
 
     def may_repeat(self) -> bool:
-        """Whether any run has an id twice: far quicker to tell than the repeats are to find."""
+        """Says whether any frame has an id twice, which is far quicker than finding it."""
         ids = self.vehicles.id
         slots = len(self) * len(ids.names)
         key = self.frame_of_row * len(ids.names) + ids.codes
@@ -122,13 +138,10 @@ class Frames:
         return bool(np.count_nonzero(seen) < len(ids))
 
     def repeated_rows(self) -> Bools | None:
-        """The vehicles, other than leader-only copies, that their run already has."""
+        """Marks the rows whose track is in their frame already. None means there are none."""
         if not self.may_repeat():
             return None
-        key = self.frame_of_row * len(self.vehicles.id.names) + self.vehicles.id.codes
-        if self.vehicles.context is not None:
-            copies = off_track(self.vehicles.context, self.vehicles.position, self.vehicles.speed)
-            key = np.where(copies, -1 - np.arange(len(key)), key)
+        key = track_keys(self.vehicles, self.frame_of_row)
         repeated = np.ones(len(key), bool)
         repeated[np.unique(key, return_index=True)[1]] = False
         return repeated

@@ -97,6 +97,11 @@ class Labels:
         code: int = self.names.index(from_texts([name])[0]).as_py()
         return code
 
+    def codes_of(self, other: "Labels") -> Ints:
+        """Returns the code here of each of another column's texts, or -1 where there is none."""
+        codes: Ints = to_numpy(pc.index_in(other.to_arrow(), self.names), -1)
+        return codes
+
     def ranks(self) -> Ints:
         """Integers that sort as the texts do, and so, unlike the codes, the same in any batch."""
         used = self.compact()

@@ -5,11 +5,20 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.earth import metres_per_degree, norm, turn
 from monitor.columns.sorting import order_by
 from monitor.columns.states import TICKS_PER_SECOND, States, to_ticks
 from monitor.columns.table import Columns
+
+# Distance moved, over what the speeds add up to, in a sound feed.
+PLAUSIBLE_RATIOS = (0.8, 1.25)
+MOST_BACKWARDS = 0.05  # the share of moves that may run against their speed in a sound feed
+
+
+def is_plausible(ratio: Floats | float) -> Bools:
+    """Says whether positions and speeds agree. Nothing is held against an unknown ratio."""
+    return ~(np.less(ratio, PLAUSIBLE_RATIOS[0]) | np.greater(ratio, PLAUSIBLE_RATIOS[1]))
 
 
 def short_way_round(moved: Floats, ring_length: Floats) -> Floats:
@@ -88,7 +97,7 @@ def moves(states: States, rows: Ints) -> Floats:
 
 @dataclass(frozen=True)
 class Moves(Columns):
-    """From each state of a vehicle to its next in the same lane; others may restart at 0."""
+    """Every check of positions against speeds reads these moves between two states of a vehicle."""
 
     seconds: Floats
     metres: Floats
@@ -97,6 +106,7 @@ class Moves(Columns):
 
     @classmethod
     def of(cls, states: States) -> Self:
+        """Returns the move from each state to the next in its lane. Other lanes may start at 0."""
         if states.context is not None:  # the position of a leader-only copy may be made up
             states = states[~states.context]
         order, vehicle = track_order(states)
@@ -109,6 +119,18 @@ class Moves(Columns):
     def stated_metres(self) -> Floats:
         """What the speeds add up to."""
         return (self.speed_before + self.speed_after) / 2 * self.seconds
+
+    @property
+    def speeds(self) -> Floats:
+        """These are the speeds that the positions give."""
+        return self.metres / self.seconds
+
+    @property
+    def unexplained_metres(self) -> Floats:
+        """This is how far each move lies outside what any speed between its two would give."""
+        slower = np.minimum(self.speed_before, self.speed_after) * self.seconds
+        faster = np.maximum(self.speed_before, self.speed_after) * self.seconds
+        return np.maximum(self.metres - faster, slower - self.metres)
 
     def faster_than(self, speed: float) -> Self:
         return self[self.stated_metres > speed * self.seconds]

@@ -91,12 +91,3 @@ class States(Columns):
     def as_sent(self) -> Self:
         """Without the columns that mean nothing outside this process."""
         return replace(self, epoch=None, report_age=None, report_speed=None, unreported_travel=None)
-
-
-def off_track(context: Bools, position: Floats, speed: Floats) -> Bools:
-    """The leader-only rows that are no part of their vehicle's track.
-
-    A copy in a lane has a made-up position, and one with no speed stands for a rejected state. But
-    by coordinates a vehicle is itself on both sides of a border.
-    """
-    return context & ~(np.isnan(position) & ~np.isnan(speed))

@@ -72,17 +72,21 @@ class Columns:
         )
 
     def pack(self) -> bytes:
-        """As a compressed Arrow IPC stream."""
-        table, sink = self.to_arrow(), pa.BufferOutputStream()
-        options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
-        with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
-            writer.write_table(table)
-        packed: bytes = sink.getvalue().to_pybytes()
-        return packed
+        return pack_table(self.to_arrow())
 
     @classmethod
     def unpack(cls, data: bytes) -> Self:
         return cls.from_arrow(pa.ipc.open_stream(data).read_all())
+
+
+def pack_table(table: pa.Table) -> bytes:
+    """Returns the table as a compressed Arrow IPC stream."""
+    sink = pa.BufferOutputStream()
+    options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
+    with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
+        writer.write_table(table)
+    packed: bytes = sink.getvalue().to_pybytes()
+    return packed
 
 
 def _absent(like: Any, count: int) -> Any:

@@ -16,10 +16,10 @@ from monitor.logs import fields
 from monitor.messages.foreign.values import SKIPS
 from monitor.messages.refusal import Refused, Rejection
 from monitor.settings import Settings
+from monitor.stream import connection
 from monitor.stream.dead_letters import DeadLetters, dead_letter
 from monitor.stream.internals import PATIENCE
-from monitor.stream.outbox import Outbox
-from monitor.stream.send_queue import ordered_producer
+from monitor.stream.send_queue import Record, SendQueue, ordered_producer
 
 log = logging.getLogger(__name__)
 
@@ -29,14 +29,18 @@ _NO_ACCURACY = "give watch a position_accuracy; satellite fixes are often 1.5 m 
 class Forwarder:
     def __init__(self, settings: Settings, metrics: IngestMetrics) -> None:
         self._kafka, self._metrics, self._sites = settings.kafka, metrics, Sites(settings.ingest)
-        self._outbox = Outbox(ordered_producer(self._kafka, [self._kafka.topic]))
+        self._producer, self._queue = (
+            ordered_producer(self._kafka, [self._kafka.topic]),
+            SendQueue(),
+        )
         self._dead_letters = DeadLetters(self._kafka, metrics.lost_letters.inc)
         self._told_of_accuracy = settings.position_accuracy is not None
 
     def has_room(self) -> bool:
         """It waits a while for some, if there is none."""
         self._dead_letters.send()
-        return not self._outbox.full or self._outbox.settle(PATIENCE)
+        self._queue.push(self._producer)
+        return not self._queue.full or self._queue.settle(self._producer, PATIENCE)
 
     def send(self, arrivals: Sequence[Arrival]) -> None:
         """One state to a message: a frame would tell `watch` that it has seen the whole site."""
@@ -51,24 +55,25 @@ class Forwarder:
                     log.warning("no accuracy given", extra=fields(detail=_NO_ACCURACY))
                 for placed in self._sites.placed(state):
                     key, value = str(placed.road).encode(), msgspec.json.encode(placed)
-                    self._outbox.send(self._kafka.topic, key, value, timestamp_ms=sent)
+                    self._queue.add(Record(self._kafka.topic, key, value, timestamp_ms=sent))
                     written += 1
             states += len(arrival.converted.states)
             if arrival.converted.refusals:
                 self._left_out(arrival.record, arrival.converted.refusals)
             self._metrics.delay.observe((now - sent) / 1000)
+        self._queue.push(self._producer)
         for name, count in Counter(arrival.converted.format for arrival in arrivals).items():
             self._metrics.messages.labels(name).inc(count)
         self._metrics.states.inc(states)
         self._metrics.copies.inc(written - states)
 
     def settle(self) -> None:
-        if not self._outbox.settle(PATIENCE):
-            raise KafkaTimeoutError("states are not acknowledged yet")
+        if not self._queue.settle(self._producer, PATIENCE):
+            raise KafkaTimeoutError(self._queue.error or "states are not acknowledged yet")
         self._dead_letters.settle()
 
     def close(self) -> None:
-        self._outbox.close()
+        connection.close(self._producer)
         self._dead_letters.close()
 
     def _left_out(self, record: Any, refusals: Sequence[Refused]) -> None:

@@ -17,6 +17,7 @@ class IngestMetrics(Collector):
     def __init__(self, lags: Callable[[], dict[int, int | None] | None]) -> None:
         """`lags` has each assigned partition, and is None while the broker does not answer."""
         self.registry, self._lags = CollectorRegistry(auto_describe=True), lags
+        self.stalled: frozenset[int] = frozenset()  # partitions; replaced whole
         self.messages = self._counter("messages", "Messages read.", "format", FORMATS)
         self.states = self._counter("states", "States written, less leader-only copies.")
         self.copies = self._counter("context_states", "Leader-only copies for other areas.")
@@ -52,6 +53,14 @@ class IngestMetrics(Collector):
             if lag is not None:
                 family.add_metric([str(partition)], lag)
         yield family
+        stalled = GaugeMetricFamily(
+            f"{_PREFIX}_stalled_partition",
+            "1 while messages wait on a partition and none is passed on.",
+            labels=["partition"],
+        )
+        for partition in sorted(self.stalled):
+            stalled.add_metric([str(partition)], 1)
+        yield stalled
 
     def _counter(
         self, name: str, text: str, label: str = "", values: Sequence[str] = ()

@@ -11,7 +11,6 @@ from monitor.logs import fields
 from monitor.settings import KafkaSettings
 from monitor.stream import connection, internals
 from monitor.stream.internals import PATIENCE
-from monitor.stream.outbox import DeliveryFailed
 
 log = logging.getLogger(__name__)
 
@@ -119,5 +118,4 @@ class Progress(AsyncConsumerRebalanceListener):  # type: ignore[misc]
     def _failed(self, error: KafkaError) -> None:
         self._metrics.commits.labels("failed").inc()
         self.last_commit_failed = True
-        self.to_resume |= isinstance(error, DeliveryFailed)
         log.warning("commit failed", extra=fields(error=str(error)))

@@ -16,10 +16,10 @@ from monitor.logs import fields
 from monitor.messages.foreign.convert import Converter
 from monitor.outputs.live.server import Health
 from monitor.settings import Settings
-from monitor.stream import connection, topics
+from monitor.stream import connection, internals, topics
 from monitor.stream.main_loop import MainLoop
-from monitor.stream.outbox import DeliveryFailed
 from monitor.stream.probe import Probe
+from monitor.stream.stalls import NO_PROGRESS, StallWatch
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ class Service:
         self._merger = Merger(())
         self._fetched: dict[int, int] = {}  # by partition: the offset of the next message
         self._loop, self._last_commit = MainLoop(self.source), time.monotonic()
-        self._committed_stamp = 0
+        self._committed_stamp, self._stalls = 0, StallWatch()
         self.metrics = IngestMetrics(self._lags)
 
     def health(self) -> Health:
@@ -57,6 +57,8 @@ class Service:
             problem = "the last commit failed"
         elif not progress.active:
             problem = "waiting for partitions"
+        elif stalled := self.metrics.stalled:
+            problem = f"partition {min(stalled)}: {NO_PROGRESS}"
         else:
             return self._loop.health(True, f"{len(progress.sent)} partitions")
         return self._loop.health(False, problem)
@@ -65,13 +67,8 @@ class Service:
         with connection.explained(self.source), ExitStack() as stack:
             progress = self._connect(stack)
             on_connected()
-
-            def on_error(error: KafkaError) -> None:
-                if isinstance(error, DeliveryFailed):
-                    progress.to_resume = progress.last_commit_failed = True
-
             while not stopping():
-                with self._loop.turn(on_error):
+                with self._loop.turn():
                     self._turn(progress)
             progress.closing = True
             if progress.active:
@@ -110,9 +107,20 @@ class Service:
         with suppress(KafkaError):
             self._consumer.close(autocommit=False, timeout_ms=2000)
 
+    def _look_for_stalls(self, progress: Progress) -> None:
+        survey, reached = self._probe.latest if self._probe else None, {}
+        for number, sent in progress.sent.items() if progress.active else ():
+            # With nothing queued, only transaction markers lie between it and the consumer.
+            queued = self._merger.queues[number]
+            where = progress.where(number)
+            reached[number] = sent if queued else internals.position(self._consumer, where)
+        self.metrics.stalled = self._stalls.stalled(reached, survey, time.monotonic())
+
     def _turn(self, progress: Progress) -> None:
+        self._look_for_stalls(progress)
         if not self._forwarder.has_room():
             progress.last_commit_failed = True
+            time.sleep(_POLL_MS / 1000)
             return  # read nothing that could not be passed on
         holding = any(self._merger.queues.values())
         fetched = self._consumer.poll(_POLL_MS_WHILE_HOLDING if holding else _POLL_MS)

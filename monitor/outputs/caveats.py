@@ -109,9 +109,9 @@ def warnings(states: States, tally: Tally, settings: Settings) -> list[str]:
         said += _unstated_accuracy(states, settings)
     if tally.stuck:
         said.append(_stuck_speeds(tally))
-    if tally.overlaps > _MANY_OVERLAPS * tally.pairs:
+    if tally.counts["overlaps"] > _MANY_OVERLAPS * tally.pairs:
         said.append(
-            f"{percent(tally.overlaps / tally.pairs)} of the pairs overlap. That is too many for "
+            f"{percent(tally.counts['overlaps'] / tally.pairs)} of the pairs overlap. That is too many for "
             "crashes: check units, lengths, the reference point, and whether directions or "
             "recordings are mixed."
         )
@@ -140,10 +140,18 @@ def warnings(states: States, tally: Tally, settings: Settings) -> list[str]:
 
 
 def _left_untested(tally: Tally) -> list[str]:
-    candidates = tally.pairs + tally.uncertain_pairs + tally.untested_pairs
+    candidates = tally.pairs + tally.counts["uncertain_pairs"] + tally.counts["untested_pairs"]
     reasons = (
-        (tally.uncertain_pairs, "uncertain", "the lane cannot be told at the position accuracy"),
-        (tally.untested_pairs, "untested", "the leader was rejected, or a speed is stuck"),
+        (
+            tally.counts["uncertain_pairs"],
+            "uncertain",
+            "the lane cannot be told at the position accuracy",
+        ),
+        (
+            tally.counts["untested_pairs"],
+            "untested",
+            "the leader was rejected, or a speed is stuck",
+        ),
     )
     return [
         f"{counted(count, f'{word} pair')} ({percent(count / candidates)} of all): {reason}. "

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from monitor.columns.arrow import from_numpy, from_texts
 from monitor.columns.states import COORDINATES
-from monitor.pipeline.results import Result, Tested
+from monitor.pipeline.results import Result
+from monitor.pipeline.tested import Tested
 from monitor.safety import measures
 from monitor.safety.safe_speed import Branch
 

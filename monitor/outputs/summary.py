@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from monitor.arrays import Floats
+from monitor.errors import listing
 from monitor.outputs import caveats
 from monitor.outputs.intervals import rate_interval
 from monitor.outputs.tally import Tally
@@ -30,7 +31,8 @@ class Summary:
     rate: float | None
     rate_interval: list[float] | None
     early_warnings: int
-    alarms: int
+    alarms: int  # steps of pairs
+    alarms_raised: int
     episodes: int
     episodes_by_cause: dict[str, int]
     short_episodes: int
@@ -78,7 +80,7 @@ def summarize(trace: Trace, tally: Tally, settings: Settings, selection: Selecti
     blocks = tally.timeline.blocks()
 
     # The distance is everybody's, so episodes sought in under half of it would read as calm.
-    sought = tally.pairs >= max(tally.uncertain_pairs + tally.untested_pairs, 1)
+    sought = tally.pairs >= max(tally.counts["uncertain_pairs"] + tally.counts["untested_pairs"], 1)
 
     def per_1000_km(count: float) -> float | None:
         return round(1000 * count / km, 6) if km and sought else None
@@ -91,20 +93,27 @@ def summarize(trace: Trace, tally: Tally, settings: Settings, selection: Selecti
     assumptions = [*ledger.assumptions, *caveats.assumptions(trace.states, tally, settings)]
     if ledger.rejected:
         assumptions.append("A rejected row is in no pair, so a conflict of its own is not seen.")
+    warnings = [*ledger.warnings, *caveats.warnings(trace.states, tally, settings)]
+    if untrusted := [r for r in tally.untrusted_roads() if r not in trace.untrusted_roads]:
+        warnings.append(
+            f"For part of the time, vehicles on {listing(untrusted, 8)} do not move as their "
+            "speeds say. Check whether the units or the direction change within the recording."
+        )
     return Summary(
         rows=ledger.rows,
         states=states,
         rejected=rejected.total(),
         skipped=skipped.total(),
         pairs=tally.pairs,
-        uncertain_pairs=tally.uncertain_pairs,
-        untested_pairs=tally.untested_pairs,
-        non_manageable=tally.non_manageable,
-        overlaps=tally.overlaps,
-        rate=tally.non_manageable / tally.pairs if tally.pairs else None,
+        uncertain_pairs=tally.counts["uncertain_pairs"],
+        untested_pairs=tally.counts["untested_pairs"],
+        non_manageable=tally.counts["non_manageable"],
+        overlaps=tally.counts["overlaps"],
+        rate=tally.counts["non_manageable"] / tally.pairs if tally.pairs else None,
         rate_interval=_share_interval(tally, blocks),
-        early_warnings=tally.early_warnings,
-        alarms=tally.alarms,
+        early_warnings=tally.counts["early_warnings"],
+        alarms=tally.counts["alarms"],
+        alarms_raised=tally.alarms_raised,
         episodes=episodes,
         episodes_by_cause=dict(Counter(e.cause for e in tally.episodes).most_common()),
         short_episodes=tally.events["short_episodes"],
@@ -119,13 +128,13 @@ def summarize(trace: Trace, tally: Tally, settings: Settings, selection: Selecti
         ),
         time_non_manageable=round(tally.seconds_non_manageable, 6),
         missed_by_stop_positions=tally.missed_by_stop_positions,
-        responses=tally.responses,
-        unsafe_responses=tally.unsafe_responses,
+        responses=tally.counts["responses"],
+        unsafe_responses=tally.counts["unsafe_responses"],
         insertions=tally.insertions,
-        non_manageable_insertions=tally.non_manageable_insertions,
+        non_manageable_insertions=tally.counts["non_manageable_insertions"],
         min_ttc=tally.min_ttc if math.isfinite(tally.min_ttc) else None,
-        max_drac=tally.max_drac if tally.pairs > tally.overlaps else None,
-        untrusted_roads=sorted(set(trace.untrusted_roads)),
+        max_drac=tally.max_drac if tally.pairs > tally.counts["overlaps"] else None,
+        untrusted_roads=sorted({*trace.untrusted_roads, *untrusted}),
         rule=settings.rule,
         files=trace.formats,
         selection=str(selection) or None,
@@ -133,7 +142,7 @@ def summarize(trace: Trace, tally: Tally, settings: Settings, selection: Selecti
         skipped_by_reason=dict(skipped.most_common()),
         examples=ledger.examples,
         assumptions=assumptions,
-        warnings=[*ledger.warnings, *caveats.warnings(trace.states, tally, settings)],
+        warnings=warnings,
     )
 
 
@@ -142,6 +151,6 @@ def _share_interval(tally: Tally, blocks: Blocks) -> list[float] | None:
     if not tally.pairs:
         return None
     episodes = len(tally.episodes) + tally.events["short_episodes"]
-    size = (tally.non_manageable + 1 / (tally.mean_step or 1)) / (episodes + 1)
+    size = (tally.counts["non_manageable"] + 1 / (tally.mean_step or 1)) / (episodes + 1)
     low, high = rate_interval(blocks.non_manageable, blocks.pairs, max(size, 1))
     return [low, min(high, 1.0)]

@@ -32,7 +32,8 @@ def findings(summary: Summary) -> dict[str, str]:
         f"for {summary.time_non_manageable:,.1f} s in all{blind}",
         "Overlaps": f"{summary.overlaps:,}",
         "Early warnings": _share(summary.early_warnings, summary.pairs, "pairs"),
-        "Alarms": _share(summary.alarms, summary.pairs, "pairs"),
+        "Alarms raised": f"{summary.alarms_raised:,}, which were on for "
+        + _share(summary.alarms, summary.pairs, "pairs"),
         "Episodes": episodes,
         "Per 1,000 vehicle-km": (
             "too few pairs tested" if summary.vehicle_km else "no distance driven"

@@ -10,25 +10,19 @@ from monitor.columns.labels import Labels
 from monitor.columns.states import TICKS_PER_SECOND
 from monitor.outputs.timeline import Timeline
 from monitor.pipeline.published import Episode
-from monitor.pipeline.results import Result, Tested
+from monitor.pipeline.results import Result
+from monitor.pipeline.tested import Tested
 from monitor.safety import measures
+
+_MOST_UNSOUND = 0.1  # of a road's verdicts, as in the alert on its motion
 
 
 @dataclass
 class Tally:
     used: int = 0
-    pairs: int = 0
-    non_manageable: int = 0
-    overlaps: int = 0
-    early_warnings: int = 0
-    alarms: int = 0
-    uncertain_pairs: int = 0
-    untested_pairs: int = 0
+    counts: Counter[str] = field(default_factory=Counter)  # the sums of `Tested.counts`
+    alarms_raised: int = 0
     missed_by_stop_positions: int = 0
-    responses: int = 0
-    unsafe_responses: int = 0
-    insertions: int = 0
-    non_manageable_insertions: int = 0
     seconds_non_manageable: float = 0
     metres_driven: float = 0
     timed_steps: int = 0  # those with a step before them on their road
@@ -41,15 +35,34 @@ class Tally:
     stuck: Counter[tuple[str, str]] = field(default_factory=Counter)  # (road, vehicle): steps
     by_coordinates: Counter[str] = field(default_factory=Counter)  # road: states
     off_map: dict[str, Counter[str]] = field(default_factory=dict)  # the same, by diagnosis
+    verdicts: Counter[tuple[str, bool]] = field(default_factory=Counter)  # by road and soundness
     timeline: Timeline = field(default_factory=Timeline)
+
+    @property
+    def pairs(self) -> int:
+        return self.counts["pairs"]
+
+    @property
+    def insertions(self) -> int:
+        return self.counts["manageable_insertions"] + self.counts["non_manageable_insertions"]
 
     @property
     def mean_step(self) -> float | None:
         """In seconds."""
         return self.step_ticks / self.timed_steps / TICKS_PER_SECOND if self.timed_steps else None
 
+    def untrusted_roads(self) -> list[str]:
+        """Returns the roads whose positions contradicted their speeds for more than a moment."""
+        return sorted(
+            road
+            for (road, sound), count in self.verdicts.items()
+            if not sound and count > _MOST_UNSOUND * (count + self.verdicts[road, True])
+        )
+
     def add(self, result: Result) -> None:
         self.used += result.used
+        self.alarms_raised += sum(map(len, result.alarms))
+        self.verdicts.update((road, trust.sound) for road, trust in result.trust)
         for totals, by_road in ((self.dropped, result.dropped), (self.events, result.events)):
             for (_, name), count in by_road.items():
                 totals[name] += count
@@ -66,30 +79,20 @@ class Tally:
         failing = pairs[pairs.non_manageable]
         self.timed_steps += int(np.count_nonzero(seconds))
         self.step_ticks += int(tested.steps.elapsed.sum())
-        self.pairs += len(pairs)
-        self.non_manageable += len(failing)
-        self.overlaps += int(np.count_nonzero(pairs.overlap))
-        self.early_warnings += int(np.count_nonzero(pairs.early_warning))
-        self.alarms += int(np.count_nonzero(pairs.alarm))
-        self.uncertain_pairs += len(tested.uncertain)
-        self.untested_pairs += len(tested.untested)
+        self.counts.update({name: int(count.sum()) for name, count in tested.counts.items()})
         if len(stuck := tested.stuck):
             named = vehicles.road.take(stuck).tolist(), vehicles.id.take(stuck).tolist()
             self.stuck.update(zip(*named, strict=True))
         self.missed_by_stop_positions += int(
             measures.stop_positions_clear(*failing.motion, *failing.brakes).sum()
         )
-        self.responses += len(tested.responses)
-        self.unsafe_responses += int(np.count_nonzero(tested.responses.unsafe))
-        self.insertions += len(tested.insertions)
-        self.non_manageable_insertions += int((~tested.insertions.manageable).sum())
         self.seconds_non_manageable += float(seconds[failing.step].sum())
         speed = vehicles.speed
         if vehicles.context is not None:
             speed = np.where(vehicles.context, 0, speed)
         metres = np.add.reduceat(speed, tested.steps.first_row) * seconds
         self.metres_driven += float(metres.sum())
-        self.timeline.add_steps(tested, metres, failing.step)
+        self.timeline.add_steps(tested, metres)
 
         # Only a pair that is closing fast enough for its gap can set a new record.
         closing = pairs.speed - pairs.leader_speed

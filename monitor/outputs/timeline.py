@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from monitor.arrays import Floats, Ints
 from monitor.columns.states import TICKS_PER_SECOND, to_ticks
 from monitor.pipeline.published import Episode
-from monitor.pipeline.results import Tested
+from monitor.pipeline.tested import Tested
 
 _MOST_CELLS = 1024
 # Blocks should outlast a cluster of episodes, yet be enough for their scatter to be measured.
@@ -46,7 +46,7 @@ class Timeline:
         """From the first step, with the runs of a source that restarts its clock end to end."""
         return tick + self._offset
 
-    def add_steps(self, tested: Tested, metres: Floats, failing_steps: Ints) -> None:
+    def add_steps(self, tested: Tested, metres: Floats) -> None:
         steps, count = tested.steps, len(tested.steps)
         first = int(steps.tick.min())
         if self._last is None or first + self._offset <= self._last:
@@ -55,8 +55,7 @@ class Timeline:
         at = self.on_axis(steps.tick)
         values = np.zeros((6, count))
         values[_MILLIMETRES] = np.rint(metres * 1000)
-        values[_PAIRS] = np.diff(np.searchsorted(tested.pairs.step, np.arange(count + 1)))
-        values[_FAILING] = np.bincount(failing_steps, minlength=count)
+        values[_PAIRS], values[_FAILING] = tested.counts["pairs"], tested.counts["non_manageable"]
         # Roads that are seen at the same time count once.
         order = np.argsort(at, kind="stable")
         since = np.diff(at[order], prepend=self._last or 0)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints
+from monitor.arrays import Bools, Floats
 from monitor.columns.assumptions import pick
 from monitor.columns.states import States
 from monitor.pipeline.history import History
+from monitor.roads.leaders import Following
 from monitor.safety.alarm import needed_decel
 from monitor.settings import AlarmSettings
 
@@ -17,35 +18,44 @@ def accelerations(vehicles: States, history: History, window: float) -> Floats:
         return given
     earlier, seconds = history.earlier(window)
     gained = history.report_speed[history.new_from :] - history.report_speed.take(earlier)
-    derived = np.divide(gained, seconds, out=np.zeros(len(gained)), where=2 * seconds >= window)
+    known = 2 * seconds >= window
+    derived = np.divide(gained, seconds, out=np.zeros(len(gained)), where=known)
+    if vehicles.context is not None:  # a copy that is new in its lane brakes as its vehicle does
+        new = np.flatnonzero(history.is_copy[history.new_from :] & ~known)
+        derived[new] = derived[history.originals(new + history.new_from) - history.new_from]
     derived[np.isnan(derived)] = 0
     return derived if given is None else np.where(np.isnan(given), derived, given)
 
 
 def sound(
-    vehicles: States,
+    followers: States,
+    leaders: States,
     acceleration: Floats,
-    follower: Ints,
-    leader: Ints,
-    gap: Floats,
+    following: Following,
     settings: AlarmSettings,
 ) -> tuple[Bools, Floats]:
-    """Whether each pair is in alarm, and the deceleration that it needs."""
-    assert vehicles.response_time is not None
-    assert vehicles.max_decel is not None
-    speed, offset = _as_reported(vehicles, acceleration)
-    if offset is not None:
-        gap = gap + offset.take(leader) - offset.take(follower)
+    """Says whether each pair is in alarm, and what deceleration it needs.
+
+    `followers` and `leaders` are the same vehicles, with the speeds to assume in either role.
+    """
+    assert followers.response_time is not None
+    assert followers.max_decel is not None
+    follower, leader, gap = following.follower, following.leader, following.gap
+    speed, offset = leader_speed, leader_offset = _as_reported(followers, acceleration)
+    if leaders is not followers:
+        leader_speed, leader_offset = _as_reported(leaders, acceleration)
+    if offset is not None and leader_offset is not None:
+        gap = gap + leader_offset.take(leader) - offset.take(follower)
     needed = needed_decel(
         gap,
         speed.take(follower),
-        speed.take(leader),
+        leader_speed.take(leader),
         acceleration.take(follower),
         acceleration.take(leader),
-        pick(vehicles.response_time, follower),
+        pick(followers.response_time, follower),
         settings.margin,
     )
-    bearable = settings.brake_share * pick(vehicles.max_decel, follower)
+    bearable = settings.brake_share * pick(followers.max_decel, follower)
     return ~(needed <= bearable), needed
 
 

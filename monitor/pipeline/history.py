@@ -8,9 +8,11 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.frames import Frames, clock_ranks, unbroken_time
 from monitor.columns.labels import Labels
+from monitor.columns.motion import Moves, travelled
 from monitor.columns.sorting import ranges, run_lengths, run_starts, stable_order
-from monitor.columns.states import COORDINATES, TICKS_PER_SECOND, off_track, ticks, to_ticks
+from monitor.columns.states import COORDINATES, TICKS_PER_SECOND, ticks, to_ticks
 from monitor.columns.table import Columns
+from monitor.columns.tracks import track_keys
 from monitor.roads.leaders import Following
 from monitor.settings import MAX_RESPONSE_TIME
 
@@ -95,23 +97,20 @@ class History:
         self.last_step = last_steps[clocks]
         self._size, self._first_row = size[by_clock], (np.cumsum(size) - size)[by_clock]
 
-        key = np.repeat(clocks[number] * (len(self.id.names) + 1), size) + self.id.codes
-        copies = np.flatnonzero(self.context)
-        copies = copies[
-            off_track(self.context[copies], self.rows.position[copies], self.speed[copies])
-        ]
-        if len(copies):
-            key[copies] = key.max() + 1
+        key = track_keys(self.rows, np.repeat(clocks[number], size))
+        self._own_keys = (int(clocks[-1]) + 1) * len(self.id.names)
+        self.is_copy: Bools = key >= self._own_keys
         self.order = stable_order(key)
         self.place = np.empty(len(key), np.int64)
         self.place[self.order] = np.arange(len(key))
         # Numbered with a gap at every break, consecutive steps are one apart and no others are.
-        key *= 2 * len(clock) + 2
+        self._step_keys = 2 * len(clock) + 2
+        key *= self._step_keys
         key += np.repeat((np.arange(len(clock)) + np.cumsum(elapsed == 0))[number], size)
+        self._key = key.take(self.order)
         # By place: whether the row continues the track of the one before. One extra, at the end.
         self.linked = np.zeros(len(key) + 1, bool)
-        self.linked[1:-1] = np.diff(key.take(self.order)) == 1
-        self.linked[self.place[copies]] = False
+        self.linked[1:-1] = np.diff(self._key) == 1
 
     @cached_property
     def track(self) -> Ints:
@@ -120,8 +119,8 @@ class History:
 
     def leader_of(self, rows: Ints) -> Ints:
         """The id code of each row's leader; -1 for none."""
-        offset = self.leader_offset[rows]
-        return np.where(offset != 0, self.id.codes[rows + offset], -1)
+        offset = self.leader_offset.take(rows)
+        return np.where(offset != 0, self.id.codes.take(rows + offset), -1)
 
     @cached_property
     def changed_lane(self) -> Bools:
@@ -130,6 +129,30 @@ class History:
         changed = np.zeros(len(lane), bool)
         changed[self.order[1:][self.linked[1:-1] & (lane[1:] != lane[:-1])]] = True
         return changed
+
+    def originals(self, copies: Ints) -> Ints:
+        """Returns the vehicle's own row in each copy's step, or the copy's row if there is none."""
+        key = self._key.take(self.place.take(copies)) % (self._own_keys * self._step_keys)
+        place = np.searchsorted(self._key, key)
+        return np.where(self._key.take(place) == key, self.order.take(place), copies)
+
+    def pair_numbers(self) -> Ints:
+        """Numbers, by place, the stretches of each track over which the leader stays the same."""
+        leader = self.leader_of(self.order)
+        anew = ~self.linked[:-1]
+        anew[1:] |= leader[1:] != leader[:-1]
+        return np.cumsum(anew, dtype=np.int32)
+
+    def moves(self, before: Ints, after: Ints) -> Moves:
+        """Returns the moves between rows of one track. Metres are NaN where they cannot be told.
+
+        A copy's position is made up, and positions may start anew in another lane.
+        """
+        metres = travelled(self.rows, before, after)
+        same_lane = self.lane.codes.take(before) == self.lane.codes.take(after)
+        known = (same_lane | np.isnan(self.rows.position.take(after))) & ~self.is_copy.take(after)
+        speeds = self.speed.take(before), self.speed.take(after)
+        return Moves(self.seconds_between(before, after), np.where(known, metres, np.nan), *speeds)
 
     def first_in_track(self) -> Ints:
         return self.order[~self.linked[:-1]]

@@ -1,15 +1,17 @@
 """Brings a checkpoint of each released format to the next one, in place."""
 
+import zlib
 from dataclasses import dataclass, fields
 from typing import Any
 
+import msgspec
 import numpy as np
 import pyarrow as pa
 
 from monitor.arrays import Ints
 from monitor.columns.arrow import from_numpy, to_numpy
 from monitor.columns.states import States
-from monitor.columns.table import Columns
+from monitor.columns.table import Columns, pack_table
 from monitor.pipeline.episodes.figures import EpisodeFigures
 from monitor.pipeline.episodes.open import CAUSES, Identities
 from monitor.pipeline.episodes.suspicion import Sign
@@ -20,11 +22,11 @@ Stored = dict[str, Any]
 
 @dataclass(frozen=True)
 class FrameIndex(Columns):
-    """How stored states divide into runs."""
+    """This says how stored states divide into frames."""
 
     size: Ints
     tick: Ints
-    clock: Ints | None = None  # of accepted runs
+    clock: Ints | None = None  # of accepted frames
     ticket: Ints | None = None  # of held ones
 
 
@@ -74,10 +76,34 @@ def _episodes_as_tables(episodes: list[Stored]) -> tuple[bytes, bytes] | None:
     return packed(Identities), packed(EpisodeFigures)
 
 
+def _to_version_3(stored: Stored) -> None:
+    """Version 2 had no vote, no dormant roads, and no end to a road's being fragmented."""
+    for clock in stored["clocks"]:
+        _rename(clock, piecemeal="fragmented", challenge="reset")
+        if clock.get("fragmented"):
+            clock["last_fragment"] = clock["newest"]
+        if reset := clock.get("reset"):
+            _rename(reset, runs="frames", challengers="off_time", defenders="on_time")
+            _rename(reset, unanswered="latest", unanswered_from="latest_from")
+    if stored["leaders"]:
+        sites = msgspec.msgpack.decode(stored["leaders"])
+        _rename(sites, crumbs="history")
+        if "latest" in sites:
+            latest = pa.ipc.open_stream(sites["latest"]).read_all()
+            sites["latest"] = pack_table(latest.rename_columns({"sway": "heading_error"}))
+        stored["leaders"] = msgspec.msgpack.encode(sites)
+    _rename(stored, leaders="sites", running="episodes")
+    _rename(stored, accepted_runs="accepted_frames", held_runs="held_frames")
+    stored["clocks"] = zlib.compress(msgspec.msgpack.encode((stored["clocks"], {})))
+    tables = ("accepted_states", "accepted_frames", "carried", "sites", "awaited", "episodes")
+    stored["awake"] = msgspec.msgpack.encode({n: stored.pop(n) for n in ("clocks", *tables)})
+    stored["dormant"] = []
+
+
 def _rename(stored: Stored, **names: str) -> None:
     for old, new in names.items():
         if old in stored:
             stored[new] = stored.pop(old)
 
 
-MIGRATIONS = (_to_version_2,)
+MIGRATIONS = (_to_version_2, _to_version_3)

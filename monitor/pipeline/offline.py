@@ -1,22 +1,43 @@
 """Runs a whole trace through the pipeline in batches of bounded size, its stages side by side."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from monitor.ahead import ahead
 from monitor.arrays import Bools
 from monitor.columns.frames import Frames
+from monitor.columns.sorting import run_starts
 from monitor.columns.states import States, ticks
+from monitor.pipeline.dormant import Dormant
+from monitor.pipeline.joining import ALARM_CALM
+from monitor.pipeline.pair_events import PairEventJoiner
 from monitor.pipeline.pairing import Paired, Pairing
 from monitor.pipeline.results import Result
 from monitor.pipeline.selection import Selection
 from monitor.pipeline.stages import Stages
+from monitor.roads.coordinates.memory import Memory
 from monitor.roads.leaders import Following
 from monitor.settings import Settings
-from monitor.timing.clock import NEVER
+from monitor.timing.admission import FORGET_AFTER
 from monitor.timing.windows import BATCH_STATES, batches
 
 # In any order of rows; or parts that follow each other in epoch and time.
 Recorded = States | Iterable[States]
+
+
+@dataclass
+class _Batch:
+    """Each stage fills in its part and hands the batch on."""
+
+    steps: Frames | None
+    result: Result
+    following: Following | None = None
+    forgotten: list[int] = field(default_factory=list)  # clocks that start afresh at these steps
+    silent: list[int] = field(default_factory=list)  # clocks whose tracks end with these steps
+    paired: Paired | None = None
+    ended_rows: Bools | None = None  # the carried rows of the silent clocks
 
 
 def run(
@@ -27,16 +48,22 @@ def run(
     *,
     open_messages: bool = True,
 ) -> Iterator[Result]:
-    """Every episode is closed by the last result."""
-    stages = Stages.anew(settings, selection)
+    """Yields a result for each batch. Every episode and alarm is over by the last one."""
+    pairing, stages = Pairing(settings), Stages(settings, selection or Selection())
+    alarms = PairEventJoiner(ALARM_CALM)
     built = ahead(batches(_parts(states), settings, batch_states, Result))
-    followed = ahead(_followed(built, stages.pairing))
-    for steps, paired, kept, result in ahead(_paired(followed, stages.pairing)):
+    for batch in ahead(_paired(ahead(_followed(built, pairing)), pairing)):
+        result, over = batch.result, []
         result.wants_open_messages = open_messages
-        if paired:
-            stages.record(steps, paired, result)
-        if kept is not None:
-            stages.keep_only(kept, result)
+        if batch.paired:
+            tested = stages.record(batch.paired, result)
+            pairs = tested.pairs
+            over.append(alarms.completed(tested.steps, tested.vehicles, pairs, pairs.alarm))
+        if batch.ended_rows is not None:
+            stages.close(batch.ended_rows, result)
+            stages.unfinished = stages.unfinished.of_rows(~batch.ended_rows)
+            over.append(alarms.end(batch.silent))
+        result.alarms = [events for events in over if events]
         yield result
 
 
@@ -49,31 +76,47 @@ def _parts(states: Recorded) -> Iterable[States]:
     return [states] if isinstance(states, States) else states
 
 
-def _followed(
-    built: Iterable[tuple[Frames | None, Result]], pairing: Pairing
-) -> Iterator[tuple[Frames, Following | None, list[int], Result]]:
-    """With the clocks that have ended."""
+def _followed(built: Iterable[tuple[Frames | None, Result]], pairing: Pairing) -> Iterator[_Batch]:
+    """Finds the leaders. As in `watch`, what is learned of a site outlasts a quiet spell."""
+    leaders, max_silence = pairing.leaders, ticks(pairing.settings.max_silence)
+    dormant = Dormant[Memory]()
     last_tick: dict[int, int] = {}
+    awake: set[int] = set()
     for steps, result in built:
-        following = pairing.follow(steps) if steps else None
+        batch = _Batch(steps, result)
         if steps is None:  # an epoch has ended
-            ended = list(last_tick)
-        else:
-            clocks, last_ticks = steps.clock[steps.latest], steps.tick[steps.latest]
-            last_tick.update(zip(clocks.tolist(), last_ticks.tolist(), strict=True))
-            silent_since = int(steps.tick.max(initial=NEVER)) - ticks(pairing.settings.max_silence)
-            ended = [clock for clock, tick in last_tick.items() if tick < silent_since]
-        if ended:
-            pairing.leaders.forget(ended)
-            for clock in ended:
-                del last_tick[clock]
-        yield steps or Frames.empty(), following, ended, result
+            batch.silent, batch.forgotten = list(awake), list(last_tick)
+            leaders.memory, dormant, last_tick, awake = Memory(), Dormant(), {}, set()
+        elif len(steps):
+            clocks = steps.clock[steps.latest].tolist()
+            first_ticks = steps.tick[run_starts(steps.clock)].tolist()
+            batch.forgotten = [
+                clock
+                for clock, tick in zip(clocks, first_ticks, strict=True)
+                if tick - last_tick.get(clock, tick) > ticks(FORGET_AFTER)
+            ]
+            leaders.memory = dormant.take(clocks, leaders.memory)
+            if batch.forgotten:
+                leaders.memory = leaders.memory.without(batch.forgotten)
+            batch.following = pairing.follow(steps)
+            last_tick.update(zip(clocks, steps.tick[steps.latest].tolist(), strict=True))
+            awake.update(clocks)
+            silent_since = int(steps.tick.max()) - max_silence
+            batch.silent = [clock for clock in awake if last_tick[clock] < silent_since]
+            if batch.silent:
+                awake.difference_update(batch.silent)
+                memory, leaders.memory = leaders.memory, leaders.memory.without(batch.silent)
+                dormant.put(batch.silent, memory.with_tracks(np.zeros(len(memory.latest), bool)))
+        yield batch
 
 
-def _paired(
-    followed: Iterable[tuple[Frames, Following | None, list[int], Result]], pairing: Pairing
-) -> Iterator[tuple[Frames, Paired | None, Bools | None, Result]]:
-    """With the carried rows that are left, if some clocks have ended."""
-    for steps, following, ended, result in followed:
-        paired = pairing.test(steps, following) if following else None
-        yield steps, paired, pairing.forget_carried(ended) if ended else None, result
+def _paired(followed: Iterable[_Batch], pairing: Pairing) -> Iterator[_Batch]:
+    for batch in followed:
+        for clock in batch.forgotten:
+            pairing.trust.pop(clock, None)
+        if batch.steps and batch.following:
+            batch.paired = pairing.test(batch.steps, batch.following)
+        if batch.silent:
+            batch.ended_rows = np.isin(pairing.carried.clock, batch.silent)
+            pairing.carried = pairing.carried[~batch.ended_rows]
+        yield batch

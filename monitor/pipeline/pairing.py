@@ -12,8 +12,10 @@ from monitor.columns.frames import Frames
 from monitor.columns.states import States, ticks
 from monitor.pipeline.alarm_rule import accelerations, sound
 from monitor.pipeline.history import MEMORY, Carried, History
-from monitor.pipeline.results import Pairs
-from monitor.pipeline.stuck_speeds import find_doubtful, find_stuck
+from monitor.pipeline.stuck_speeds import find_doubtful, find_stuck, speeds_to_test
+from monitor.pipeline.tested import Pairs, Steps
+from monitor.pipeline.trust import Trust, check_motion
+from monitor.roads.coordinates.memory import Memory
 from monitor.roads.leaders import Following, Leaders
 from monitor.safety.manageability import judge
 from monitor.safety.warning import early_warning
@@ -22,9 +24,10 @@ from monitor.settings import Settings
 
 @dataclass(frozen=True)
 class Paired:
-    """Fields are as in `Tested`."""
+    """The fields are as in `Tested`."""
 
     vehicles: States
+    steps: Steps
     history: History
     pairs: Pairs
     uncertain: Ints
@@ -32,99 +35,115 @@ class Paired:
     by_coordinates: Bools | None
     stuck: Ints
     off_map: dict[str, Ints]
+    trust: list[tuple[str, Trust]]
 
 
-@dataclass
-class Pairing:
-    """Steps of one clock must come in order; nothing depends on where batches are cut."""
+@dataclass(frozen=True)
+class PairingState:
+    """This is all that pairing remembers of some clocks from one batch to the next."""
 
-    settings: Settings
-    leaders: Leaders
     carried: Carried = field(default_factory=Carried.empty)
+    sites: Memory = field(default_factory=Memory)
+    trust: dict[int, Trust] = field(default_factory=dict)
 
-    @classmethod
-    def anew(cls, settings: Settings) -> Self:
-        return cls(settings, Leaders(settings))
+    def only(self, clocks: Collection[int]) -> Self:
+        carried = self.carried[np.isin(self.carried.clock, list(clocks))].compact()
+        trust = {clock: self.trust[clock] for clock in clocks if clock in self.trust}
+        return type(self)(carried, self.sites.only(clocks), trust)
+
+    def without(self, clocks: Collection[int]) -> Self:
+        carried = self.carried[~np.isin(self.carried.clock, list(clocks))]
+        trust = {clock: self.trust[clock] for clock in self.trust.keys() - set(clocks)}
+        return type(self)(carried, self.sites.without(clocks), trust)
+
+    def joined(self, other: Self) -> Self:
+        carried = Carried.concat([self.carried, other.carried])
+        return type(self)(carried, self.sites.joined(other.sites), self.trust | other.trust)
+
+
+class Pairing:
+    """Steps of one clock must come in order, and nothing depends on where batches are cut."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.leaders = settings, Leaders(settings)
+        self.carried = Carried.empty()
+        self.trust: dict[int, Trust] = {}
+
+    @property
+    def state(self) -> PairingState:
+        return PairingState(self.carried, self.leaders.memory, self.trust)
+
+    @state.setter
+    def state(self, state: PairingState) -> None:
+        self.carried, self.leaders.memory, self.trust = state.carried, state.sites, state.trust
 
     def run(self, steps: Frames) -> Paired:
         return self.test(steps, self.follow(steps))
 
     def follow(self, steps: Frames) -> Following:
-        """It shares nothing with `test`, and so may be a batch ahead of it."""
+        """Finds the leaders. It shares nothing with `test`, and so may be a batch ahead of it."""
         return self.leaders.find(steps, filled_in(self.settings, steps))
 
-    def test(self, steps: Frames, following: Following) -> Paired:
-        settings, by_coordinates = self.settings, steps.vehicles.by_coordinates
-        history = History(self.carried, steps, following, ticks(settings.max_silence))
+    def test(self, frames: Frames, following: Following) -> Paired:
+        settings, by_coordinates = self.settings, frames.vehicles.by_coordinates
+        history = History(self.carried, frames, following, ticks(settings.max_silence))
         history.carry(max(MEMORY, settings.alarm.window))
         self.carried, vehicles = history.carried, following.vehicles
+        steps = Steps(frames.first_row, frames.size, frames.clock, frames.tick, history.elapsed)
 
-        accuracy = by_vehicle(settings, steps, lambda road: road.position_accuracy)
+        accuracy = by_vehicle(settings, frames, lambda road: road.position_accuracy)
         if vehicles.accuracy is not None:
             accuracy = np.where(np.isnan(vehicles.accuracy), accuracy, vehicles.accuracy)
         if settings.roads or settings.position_accuracy is not None:
             vehicles = replace(vehicles, accuracy=accuracy)
-        stuck, moving_at = find_stuck(history, accuracy)
-        by_positions = vehicles.speed
-        if len(stuck):
-            by_positions = vehicles.speed.copy()
-            by_positions[stuck] = moving_at
-            if by_coordinates is not None:  # these are measured, and a lane's positions may not be
-                speed = np.where(by_coordinates, by_positions, vehicles.speed)
-                reported = vehicles.report_speed
-                if reported is not None:
-                    reported = np.where(speed == vehicles.speed, reported, speed)
-                vehicles = replace(vehicles, speed=speed, report_speed=reported)
+        verdicts = check_motion(self.trust, history, steps, accuracy)
+        roads = frames.road.tolist() if verdicts else []
 
-        tolerance = by_vehicle(settings, steps, lambda road: road.gap_tolerance)
+        stuck, moving_at = find_stuck(history, accuracy)
+        vehicles, followers, leaders = speeds_to_test(vehicles, stuck, moving_at, by_coordinates)
         acceleration = accelerations(vehicles, history, settings.alarm.window)
-        pairs = self._pairs(steps, replace(following, vehicles=vehicles), tolerance, acceleration)
+        pairs = self._pairs(frames, following, followers, leaders, acceleration)
+
         untested = np.isnan(pairs.leader_speed)
-        if len(stuck):
-            untested |= self._passes_on_a_stuck_speed(pairs, by_positions, tolerance)
         if by_coordinates is not None and len(early := find_doubtful(history, vehicles)):
             early = early[by_coordinates[early]]
             involved = np.isin(pairs.follower, early) | np.isin(pairs.leader, early)
             untested |= involved & (pairs.early_warning | pairs.alarm)
         left_out = pairs.follower[untested]
-        pairs = pairs[~untested] if len(left_out) else pairs
         return Paired(
             vehicles,
+            steps,
             history,
-            pairs,
+            pairs[~untested] if len(left_out) else pairs,
             following.uncertain,
             left_out,
             by_coordinates,
             stuck,
             following.off_map,
+            [(roads[step], trust) for step, trust in verdicts],
         )
-
-    def forget(self, clocks: Collection[int]) -> Bools:
-        """Returns which of the carried rows are left."""
-        self.leaders.forget(clocks)
-        return self.forget_carried(clocks)
-
-    def forget_carried(self, clocks: Collection[int]) -> Bools:
-        kept = ~np.isin(self.carried.clock, list(clocks))
-        self.carried = self.carried[kept]
-        return kept
 
     def _pairs(
-        self, steps: Frames, following: Following, tolerance: Floats, acceleration: Floats
+        self,
+        steps: Frames,
+        following: Following,
+        followers: States,
+        leaders: States,
+        acceleration: Floats,
     ) -> Pairs:
-        settings, vehicles = self.settings, following.vehicles
+        settings = self.settings
         follower, leader, gap = following.follower, following.leader, following.gap
-        assert vehicles.max_decel is not None
-        assert vehicles.response_time is not None
+        assert followers.max_decel is not None
+        assert followers.response_time is not None
         inputs = (
             gap,
-            vehicles.speed.take(follower),
-            vehicles.speed.take(leader),
-            pick(vehicles.max_decel, follower),
-            pick(vehicles.max_decel, leader),
-            pick(vehicles.response_time, follower),
+            followers.speed.take(follower),
+            leaders.speed.take(leader),
+            pick(followers.max_decel, follower),
+            pick(followers.max_decel, leader),
+            pick(followers.response_time, follower),
         )
-        tolerance = pick(tolerance, follower)
+        tolerance = pick(by_vehicle(settings, steps, lambda road: road.gap_tolerance), follower)
         verdict = judge(*inputs, tolerance, settings.rule)
         warned = ~verdict.manageable | early_warning(
             gap + tolerance,
@@ -132,7 +151,7 @@ class Pairing:
             look_ahead=settings.warning_look_ahead,
             margin=settings.warning_margin,
         )
-        alarm, needed = sound(vehicles, acceleration, follower, leader, gap, settings.alarm)
+        alarm, needed = sound(followers, leaders, acceleration, following, settings.alarm)
         return Pairs(
             follower,
             leader,
@@ -145,12 +164,3 @@ class Pairing:
             acceleration=acceleration.take(follower),
             leader_acceleration=acceleration.take(leader),
         )
-
-    def _passes_on_a_stuck_speed(self, pairs: Pairs, speed: Floats, tolerance: Floats) -> Bools:
-        own, ahead = speed.take(pairs.follower), speed.take(pairs.leader)
-        doubtful: Bools = pairs.manageable & ((own != pairs.speed) | (ahead != pairs.leader_speed))
-        some = pairs[doubtful]
-        motion, allowed = (some.gap, own[doubtful], ahead[doubtful]), pick(tolerance, some.follower)
-        again = judge(*motion, *some.brakes, some.response_time, allowed, self.settings.rule)
-        doubtful[doubtful] = ~again.manageable
-        return doubtful

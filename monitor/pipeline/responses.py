@@ -9,7 +9,7 @@ from monitor.columns.sorting import run_lengths, run_starts
 from monitor.columns.states import to_ticks
 from monitor.columns.table import Columns
 from monitor.pipeline.history import History
-from monitor.pipeline.results import Pairs, Responses
+from monitor.pipeline.tested import Pairs, Responses
 
 # Model vehicles drive exactly at the safe speed.
 SPEED_TOLERANCE = 1e-6

@@ -1,5 +1,7 @@
 """A live pipeline as bytes, and back. Released versions must stay readable for good."""
 
+import zlib
+from collections.abc import Callable
 from typing import Any
 
 import msgspec
@@ -11,10 +13,12 @@ from monitor.pipeline.episodes.open import Identities, OpenEpisodes
 from monitor.pipeline.history import Carried
 from monitor.pipeline.migrations import MIGRATIONS, FrameIndex
 from monitor.pipeline.online import Pipeline
-from monitor.pipeline.pairing import Pairing
+from monitor.pipeline.pairing import PairingState
 from monitor.pipeline.responses import Awaited
-from monitor.pipeline.stages import Stages
-from monitor.roads.leaders import Leaders
+from monitor.pipeline.stages import Unfinished
+from monitor.pipeline.state import RecordState
+from monitor.pipeline.trust import Trust
+from monitor.roads.coordinates.memory import Memory
 from monitor.settings import Settings
 from monitor.timing.clock import Clock
 
@@ -30,66 +34,98 @@ class _Header(msgspec.Struct):
 
 
 class _Snapshot(_Header):
-    """MessagePack; the bytes are packed tables."""
+    """This is stored as MessagePack."""
 
-    clocks: list[Clock]
     next_serial: int
     next_ticket: int
-    running: tuple[bytes, bytes] | None
     pairs_tested: int
-    accepted_states: bytes
-    accepted_runs: bytes
     held_states: bytes
-    held_runs: bytes
+    held_frames: bytes
+    awake: bytes  # a _Roads
+    dormant: list[bytes]  # more of them
+
+
+class _Roads(msgspec.Struct):
+    """The bytes are packed tables, but for the first."""
+
+    clocks: bytes  # a _Clocks, compressed
+    accepted_states: bytes
+    accepted_frames: bytes
     carried: bytes
+    sites: bytes
     awaited: bytes
-    leaders: bytes
+    episodes: tuple[bytes, bytes] | None
+
+
+_Clocks = tuple[list[Clock], dict[int, Trust]]
 
 
 def dump(pipeline: Pipeline) -> bytes:
-    accepted, held, stages = pipeline.waiting.accepted, pipeline.waiting.held, pipeline.stages
-    running = stages.running
+    held = pipeline.buffer.held
     snapshot = _Snapshot(
         version=VERSION,
-        clocks=list(pipeline.clocks.by_road.values()),
         next_serial=pipeline.clocks.next_serial,
         next_ticket=pipeline.clocks.next_ticket,
-        running=(running.identities.pack(), running.figures.pack()) if running else None,
-        pairs_tested=stages.pairs_tested,
-        accepted_states=accepted.vehicles.pack(),
-        accepted_runs=FrameIndex(accepted.size, accepted.tick, clock=accepted.clock).pack(),
+        pairs_tested=pipeline.stages.pairs_tested,
         held_states=held.vehicles.pack(),
-        held_runs=FrameIndex(held.size, held.tick, ticket=pipeline.waiting.tickets).pack(),
-        carried=stages.pairing.carried.pack(),
-        awaited=stages.awaited.pack(),
-        leaders=stages.pairing.leaders.dump(),
+        held_frames=FrameIndex(held.size, held.tick, ticket=pipeline.buffer.tickets).pack(),
+        awake=_pack(pipeline.state),
+        dormant=pipeline.dormant.packed(_pack),
     )
     return msgspec.msgpack.encode(snapshot)
 
 
-def load(data: bytes, settings: Settings) -> Pipeline:
-    """Raises ValueError if the data is damaged. Today's settings apply from here on."""
+def load(
+    data: bytes, settings: Settings, on_accepted: Callable[[States], None] | None = None
+) -> Pipeline:
+    """Opens a checkpoint under today's settings. It raises ValueError if the data is damaged."""
     snapshot = msgspec.msgpack.decode(_migrated(data), type=_Snapshot)
-    pipeline = Pipeline(settings)
-    pipeline.clocks.resume(snapshot.clocks, snapshot.next_serial, snapshot.next_ticket)
-    accepted, held = map(FrameIndex.unpack, (snapshot.accepted_runs, snapshot.held_runs))
-    if accepted.clock is None or held.ticket is None:
-        raise ValueError("its runs lack their clocks or tickets")
-    waiting = pipeline.waiting
-    states = States.unpack(snapshot.accepted_states)
-    waiting.accepted = Frames(states, accepted.size, accepted.clock, accepted.tick)
-    waiting.held = Frames(States.unpack(snapshot.held_states), held.size, 0 * held.size, held.tick)
-    waiting.tickets = held.ticket
-    running = snapshot.running
-    pipeline.stages = Stages(
-        Pairing(settings, Leaders(settings, snapshot.leaders), Carried.unpack(snapshot.carried)),
-        Awaited.unpack(snapshot.awaited),
-        OpenEpisodes(Identities.unpack(running[0]), EpisodeFigures.unpack(running[1]))
-        if running
-        else None,
-        snapshot.pairs_tested,
-    )
+    pipeline, held = Pipeline(settings, on_accepted), FrameIndex.unpack(snapshot.held_frames)
+    if held.ticket is None:
+        raise ValueError("its held frames lack their tickets")
+    states = States.unpack(snapshot.held_states)
+    pipeline.buffer.held = Frames(states, held.size, 0 * held.size, held.tick)
+    pipeline.buffer.tickets, pipeline.stages.pairs_tested = held.ticket, snapshot.pairs_tested
+    for packed in snapshot.dormant:
+        state = _unpack(packed)
+        pipeline.dormant.put(state.clocks, state, packed)
+    pipeline.resume(_unpack(snapshot.awake), snapshot.next_serial, snapshot.next_ticket)
     return pipeline
+
+
+def _pack(state: RecordState) -> bytes:
+    buffered, pairing, episodes = state.buffered, state.pairing, state.unfinished.episodes
+    clocks = msgspec.msgpack.encode((list(state.clocks.values()), pairing.trust))
+    roads = _Roads(
+        clocks=zlib.compress(clocks, level=1),
+        accepted_states=buffered.vehicles.pack(),
+        accepted_frames=FrameIndex(buffered.size, buffered.tick, clock=buffered.clock).pack(),
+        carried=pairing.carried.pack(),
+        sites=pairing.sites.pack(),
+        awaited=state.unfinished.awaited.pack(),
+        episodes=(episodes.identities.pack(), episodes.figures.pack()) if episodes else None,
+    )
+    return msgspec.msgpack.encode(roads)
+
+
+def _unpack(data: bytes) -> RecordState:
+    roads = msgspec.msgpack.decode(data, type=_Roads)
+    try:
+        clocks, trust = msgspec.msgpack.decode(zlib.decompress(roads.clocks), type=_Clocks)
+    except zlib.error as error:
+        raise ValueError(f"its clocks cannot be read: {error}") from None
+    index, episodes = FrameIndex.unpack(roads.accepted_frames), None
+    if index.clock is None:
+        raise ValueError("its frames lack their clocks")
+    if packed := roads.episodes:
+        episodes = OpenEpisodes(Identities.unpack(packed[0]), EpisodeFigures.unpack(packed[1]))
+    sites = Memory.unpack(roads.sites) if roads.sites else Memory()
+    return RecordState(
+        {clock.serial: clock for clock in clocks},
+        Frames(States.unpack(roads.accepted_states), index.size, index.clock, index.tick),
+        PairingState(Carried.unpack(roads.carried), sites, trust),
+        Unfinished(Awaited.unpack(roads.awaited), episodes),
+    )
 
 
 def _migrated(data: bytes) -> bytes:

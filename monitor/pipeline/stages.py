@@ -1,66 +1,87 @@
-"""Pairs, responses, episodes: the stages that every command runs on steps."""
+"""Responses, insertions and episodes: the stages of the record that follow pairing."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from monitor.arrays import Bools
-from monitor.columns.frames import Frames
-from monitor.pipeline.episodes import joining
-from monitor.pipeline.episodes.open import OpenEpisodes
-from monitor.pipeline.history import Carried, History
-from monitor.pipeline.pairing import Paired, Pairing
+from monitor.pipeline.episodes import lifecycle
+from monitor.pipeline.episodes.figures import EpisodeFigures
+from monitor.pipeline.episodes.open import Identities, OpenEpisodes
+from monitor.pipeline.pairing import Paired
 from monitor.pipeline.responses import Awaited, judge_responses
-from monitor.pipeline.results import Insertions, Result, Steps, Tested
+from monitor.pipeline.results import Result
 from monitor.pipeline.selection import Selection
+from monitor.pipeline.tested import Insertions, Tested
 from monitor.settings import Settings
+
+
+@dataclass(frozen=True)
+class Unfinished:
+    """These responses and episodes go on in a later batch. Both point at carried rows."""
+
+    awaited: Awaited = field(default_factory=Awaited.empty)
+    episodes: OpenEpisodes | None = None
+
+    def of_rows(self, kept: Bools) -> Self:
+        """Keeps what belongs to these carried rows, and numbers the rows anew."""
+        new_row, episodes = np.cumsum(kept) - 1, self.episodes
+        if episodes:
+            row = episodes.identities.row
+            moved = replace(episodes.identities, row=new_row[row])
+            episodes = OpenEpisodes(moved, episodes.figures).where(kept[row])
+        awaited = self.awaited[kept[self.awaited.row]]
+        return type(self)(replace(awaited, row=new_row[awaited.row]), episodes)
+
+    def joined(self, other: Self, own_rows: int) -> Self:
+        """Adds what belongs to other carried rows, which come after this one's `own_rows`."""
+        awaited = replace(other.awaited, row=other.awaited.row + own_rows)
+        parts = [self.episodes] if self.episodes else []
+        if theirs := other.episodes:
+            moved = replace(theirs.identities, row=theirs.identities.row + own_rows)
+            parts.append(OpenEpisodes(moved, theirs.figures))
+        episodes = None
+        if parts:
+            identities = Identities.concat([part.identities for part in parts])
+            episodes = OpenEpisodes(identities, EpisodeFigures.concat([p.figures for p in parts]))
+        return type(self)(Awaited.concat([self.awaited, awaited]), episodes)
+
+    def announced(self) -> list[tuple[str, str]]:
+        """Returns the road and id of each episode whose latest message says that it is open."""
+        if not self.episodes:
+            return []
+        who = self.episodes.identities
+        who = who[who.announced & (who.steps_when_closed == 0)]
+        return list(zip(who.road.tolist(), who.id.tolist(), strict=True))
 
 
 @dataclass
 class Stages:
-    """Steps of one clock must come in order; nothing depends on where batches are cut."""
+    """Steps of one clock must come in order, and nothing depends on where batches are cut."""
 
-    pairing: Pairing
-    awaited: Awaited = field(default_factory=Awaited.empty)
-    running: OpenEpisodes | None = None
-    pairs_tested: int = 0
+    settings: Settings
     selection: Selection = field(default_factory=Selection)
+    unfinished: Unfinished = field(default_factory=Unfinished)
+    pairs_tested: int = 0
 
-    @classmethod
-    def anew(cls, settings: Settings, selection: Selection | None = None) -> Self:
-        return cls(Pairing.anew(settings), selection=selection or Selection())
-
-    @property
-    def settings(self) -> Settings:
-        return self.pairing.settings
-
-    @property
-    def carried(self) -> Carried:
-        return self.pairing.carried
-
-    def run(self, steps: Frames, result: Result) -> None:
-        if len(steps):
-            self.record(steps, self.pairing.run(steps), result)
-
-    def record(self, steps: Frames, paired: Paired, result: Result) -> None:
-        """This and `keep_only` never look at `pairing`, which may be further on."""
+    def record(self, paired: Paired, result: Result) -> Tested:
         vehicles, history, pairs = paired.vehicles, paired.history, paired.pairs
         uncertain, untested = paired.uncertain, paired.untested
-        insertions = _insertions(history, steps, paired)
+        insertions = _insertions(paired)
         if (chosen := self.selection.followers(vehicles)) is not None:
             pairs = pairs[chosen[pairs.follower]]
             insertions = insertions[chosen[insertions.vehicle]]
             uncertain, untested = uncertain[chosen[uncertain]], untested[chosen[untested]]
             vehicles = replace(vehicles, context=~chosen | history.context[history.new_from :])
-        responses, self.awaited = judge_responses(history, self.awaited, pairs, self.pairs_tested)
-        result.tested = Tested(
+        before = self.unfinished
+        responses, awaited = judge_responses(history, before.awaited, pairs, self.pairs_tested)
+        tested = result.tested = Tested(
             vehicles=vehicles,
-            steps=Steps(steps.first_row, steps.size, steps.clock, steps.tick, history.elapsed),
+            steps=paired.steps,
             pairs=pairs,
             first_pair=self.pairs_tested,
-            first_awaited=int(self.awaited.pair.min(initial=self.pairs_tested + len(pairs))),
+            first_awaited=int(awaited.pair.min(initial=self.pairs_tested + len(pairs))),
             responses=responses,
             insertions=insertions,
             uncertain=uncertain,
@@ -69,51 +90,31 @@ class Stages:
             stuck=paired.stuck,
             off_map=paired.off_map,
         )
-        self.running = joining.advance(self.running, history, result.tested, self.settings, result)
+        episodes = lifecycle.advance(before.episodes, history, tested, self.settings, result)
+        self.unfinished = Unfinished(awaited, episodes)
         self.pairs_tested += len(pairs)
+        result.trust += paired.trust
+        return tested
 
-    def open_episodes(self) -> list[tuple[str, str]]:
-        """The road and id of each whose latest message says that it is open."""
-        if not self.running:
-            return []
-        who = self.running.identities
-        who = who[who.announced & (who.steps_when_closed == 0)]
-        return list(zip(who.road.tolist(), who.id.tolist(), strict=True))
-
-    def suspend(self, clocks: Collection[int], result: Result) -> None:
-        """Closes the clocks' episodes for now, but lets them go on if the feed does."""
-        if self.running:
-            idle = np.isin(self.carried.clock[self.running.identities.row], list(clocks))
-            self.running = joining.close(self.running, idle, self.settings, result, final=False)
-
-    def retire(self, clocks: Collection[int], result: Result) -> None:
-        """Closes the clocks' episodes, and forgets their vehicles."""
-        if len(clocks):
-            self.keep_only(self.pairing.forget(clocks), result)
-
-    def keep_only(self, kept: Bools, result: Result) -> None:
-        """Of the carried rows."""
-        new_row = np.cumsum(kept) - 1
-        if running := self.running:
-            row = running.identities.row
-            joining.close(running, ~kept[row], self.settings, result)
-            moved = replace(running.identities, row=new_row[row])
-            self.running = OpenEpisodes(moved, running.figures).where(kept[row])
-        awaited = self.awaited[kept[self.awaited.row]]
-        self.awaited = replace(awaited, row=new_row[awaited.row])
+    def close(self, rows: Bools, result: Result, *, final: bool = True) -> None:
+        """Closes the episodes of these carried rows. Unless that is `final`, they may go on."""
+        if episodes := self.unfinished.episodes:
+            these = rows[episodes.identities.row]
+            episodes = lifecycle.close(episodes, these, self.settings, result, final=final)
+            self.unfinished = replace(self.unfinished, episodes=episodes)
 
 
-def _insertions(history: History, steps: Frames, paired: Paired) -> Insertions:
-    """Vehicles that changed lane, or appeared on a road that was already in view."""
+def _insertions(paired: Paired) -> Insertions:
+    """Finds the vehicles that changed lane, or appeared on a road that was already in view."""
+    history, steps, pairs = paired.history, paired.steps, paired.pairs
     entered = history.changed_lane.copy()
     entered[history.first_in_track()] = True
     rows = np.flatnonzero((entered & ~history.context)[history.new_from :])
-    rows = rows[history.elapsed[steps.frame_of_row[rows]] > 0]
+    rows = rows[steps.elapsed[np.searchsorted(steps.first_row, rows, "right") - 1] > 0]
     if paired.vehicles.continues is not None:
         rows = rows[~paired.vehicles.continues[rows]]
-    pairs = paired.pairs
     failing = np.flatnonzero(~pairs.manageable)
-    in_failing_pair = np.zeros(len(steps.vehicles), bool)
+    in_failing_pair = np.zeros(len(paired.vehicles), bool)
     in_failing_pair[pairs.follower[failing]] = in_failing_pair[pairs.leader[failing]] = True
     # Nothing is known of a vehicle whose own pair was left out.
     left_out = np.append(paired.uncertain, paired.untested)

@@ -1,9 +1,10 @@
 """Vehicles whose speed has stopped changing, and no longer matches how they move."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.columns.motion import travelled
 from monitor.columns.states import States
 from monitor.pipeline.history import MEMORY, History
 from monitor.settings import MAX_SPEED
@@ -33,22 +34,44 @@ def find_stuck(history: History, accuracy: Floats) -> tuple[Ints, Floats]:
             history.place.take(history.earlier(MEMORY, rows)[0]), history.place.take(rows) - 2
         )
     )
-    derived, stated = _speed_between(history, first, rows), history.speed.take(rows)
+    derived, stated = history.moves(first, rows).speeds, history.speed.take(rows)
     suspect = (history.speed.take(first) == stated) & _differs(derived, stated)
     rows, first, derived = rows[suspect], first[suspect], derived[suspect]
 
     middle = history.order.take((history.place.take(first) + history.place.take(rows)) // 2)
-    stated, lanes = history.speed.take(rows), history.lane.codes
+    stated = history.speed.take(rows)
     noise = _NOISE_MARGIN * np.sqrt(2) * np.nan_to_num(accuracy.take(rows - history.new_from))
     halves = []
     for start, end in ((first, middle), (middle, rows)):
-        moved = _speed_between(history, start, end)
-        far = np.abs(moved - stated) * history.seconds_between(start, end) > _LEAST_METRES
+        half = history.moves(start, end)
+        moved, far = half.speeds, half.unexplained_metres > _LEAST_METRES
         halves.append(np.sign(moved - stated) * (far & _differs(moved, stated, noise / MEMORY)))
     stuck = (halves[0] * halves[1] > 0) & (history.speed.take(middle) == stated)
-    # Positions may start anew in another lane.
-    stuck &= np.isnan(history.rows.position.take(rows)) | (lanes[first] == lanes[rows])
     return rows[stuck] - history.new_from, np.clip(derived[stuck], 0, MAX_SPEED)
+
+
+def speeds_to_test(
+    vehicles: States, stuck: Ints, moving_at: Floats, by_coordinates: Bools | None
+) -> tuple[States, States, States]:
+    """Returns the vehicles as they are shown, as followers, and as leaders.
+
+    Coordinates are measured, so their speed replaces a stuck one. A position along a lane may be
+    what is stuck, or made up, so there each vehicle gets whichever speed is the more dangerous.
+    """
+    if not len(stuck):
+        return vehicles, vehicles, vehicles
+    stated = vehicles.speed.take(stuck)
+    measured = np.zeros(len(stuck), bool) if by_coordinates is None else by_coordinates.take(stuck)
+
+    def corrected(these: Bools) -> States:
+        speed, reported = vehicles.speed.copy(), vehicles.report_speed
+        speed[stuck[these]] = moving_at[these]
+        if reported is not None:
+            reported = np.where(speed == vehicles.speed, reported, speed)
+        return replace(vehicles, speed=speed, report_speed=reported)
+
+    faster = moving_at > stated
+    return corrected(measured), corrected(measured | faster), corrected(measured | ~faster)
 
 
 def find_doubtful(history: History, vehicles: States) -> Ints:
@@ -64,10 +87,6 @@ def find_doubtful(history: History, vehicles: States) -> Ints:
     stated = vehicles.speed.take(rows)
     moved = stated + vehicles.unreported_travel.take(rows) / vehicles.report_age.take(rows)
     return rows[_differs(moved, stated)]
-
-
-def _speed_between(history: History, start: Ints, end: Ints) -> Floats:
-    return travelled(history.rows, start, end) / history.seconds_between(start, end)
 
 
 def _differs(moved: Floats, stated: Floats, noise: Floats | float = 0) -> Bools:

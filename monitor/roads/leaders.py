@@ -1,6 +1,5 @@
 """Who follows whom in whole steps: the one way in for the pipeline and for alarms."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -34,9 +33,17 @@ class Following:
 class Leaders:
     """Steps of one clock must come in order; nothing depends on where batches are cut."""
 
-    def __init__(self, settings: Settings, memory: bytes = b"") -> None:
-        """`memory` is from `dump`."""
-        self._finder = Finder(settings, Memory.unpack(memory) if memory else Memory())
+    def __init__(self, settings: Settings) -> None:
+        self._finder = Finder(settings, Memory())
+
+    @property
+    def memory(self) -> Memory:
+        """This is all that is remembered of earlier steps."""
+        return self._finder.memory
+
+    @memory.setter
+    def memory(self, memory: Memory) -> None:
+        self._finder.memory = memory
 
     def find(self, steps: Frames, vehicles: States) -> Following:
         """`vehicles` are those of `steps`, with their lengths filled in."""
@@ -52,14 +59,6 @@ class Leaders:
         pairs = follower, found.leader[follower], found.gap[follower]
         uncertain = np.flatnonzero(found.uncertain)
         return Following(found.vehicles, *pairs, uncertain, found.leader[uncertain], found.off_map)
-
-    def forget(self, clocks: Collection[int]) -> None:
-        """These clocks have ended."""
-        self._finder.memory = self._finder.memory.without(clocks)
-
-    def dump(self) -> bytes:
-        """What is remembered of earlier steps, for a checkpoint."""
-        return self._finder.memory.pack()
 
 
 def _along_lanes(steps: Frames, vehicles: States, these: Bools | None) -> tuple[Ints, Ints, Floats]:

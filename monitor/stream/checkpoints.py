@@ -85,7 +85,7 @@ def chunked(
     return Pointer(topic, usable[partition % len(usable)], key, len(chunks)), chunks
 
 
-def letters(pointer: Pointer, chunks: list[bytes], commit: Commit) -> list[Record]:
+def records(pointer: Pointer, chunks: list[bytes], commit: Commit) -> list[Record]:
     headers = [(COMMIT_HEADER, msgspec.json.encode(commit))]
     return [
         Record(pointer.topic, key, chunk, pointer.partition, headers)

@@ -87,10 +87,15 @@ def producer(kafka: KafkaSettings, **options: Any) -> KafkaProducer:
     return _connected(_Producer, _connection(kafka) | defaults | options)
 
 
+def close(producer: KafkaProducer, seconds: float = 1.0) -> None:
+    """Closes it, with that long to send what it still holds."""
+    with suppress(kafka_errors.KafkaError):
+        producer.close(timeout=seconds)
+
+
 def discard(producer: KafkaProducer) -> None:
     """Closes it at once. What it has not sent is dropped."""
-    with suppress(kafka_errors.KafkaError):
-        producer.close(timeout=0)
+    close(producer, 0)
 
 
 def admin(kafka: KafkaSettings) -> KafkaAdminClient:

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
 from kafka import errors as kafka_errors
@@ -15,7 +15,7 @@ from monitor.outputs.live.view import LiveView
 from monitor.outputs.metrics.registry import Metrics
 from monitor.settings import Settings
 from monitor.stream import access, connection, internals
-from monitor.stream.committer import AtLeastOnce
+from monitor.stream.committer import Committer
 from monitor.stream.dead_letters import DeadLetters
 from monitor.stream.feed_metrics import FeedMetrics, Standing
 from monitor.stream.main_loop import MainLoop
@@ -24,7 +24,6 @@ from monitor.stream.probe import Probe, Survey
 from monitor.stream.reading import Reader
 from monitor.stream.reporter import Reporter
 from monitor.stream.topic_monitor import TopicMonitor
-from monitor.stream.transactions import ExactlyOnce
 
 log = logging.getLogger(__name__)
 
@@ -110,10 +109,9 @@ class Daemon:
             auto_offset_reset="none",  # the client would move a bad offset in silence
         )
         stack.callback(self._close_consumer)
-        guarantee = ExactlyOnce if kafka.exactly_once else AtLeastOnce
-        delivery = guarantee(kafka, consumer, self._dead_letters)
-        stack.callback(delivery.close)
-        partitions = Partitions(settings, consumer, delivery, self._reporter, self._feed)
+        committer = Committer(kafka, consumer, self._dead_letters)
+        stack.callback(committer.close)
+        partitions = Partitions(settings, consumer, committer, self._reporter, self._feed)
         self._reader = Reader(settings, consumer, partitions, self._reporter, self._feed)
         consumer.subscribe([kafka.topic], listener=partitions)
         internals.refresh_metadata(consumer, kafka.topic)  # or it would soon have to join again
@@ -169,18 +167,18 @@ class Daemon:
                     self._reader.flush_idle_roads(partition, sample)
             partitions.send(partitions.working)
         self._dead_letters.send()
-        self._take_stock(partitions, samples)
+        self._take_stock(partitions, survey)
         if made_anew != self._topics_made_anew:
             partitions.start_over_on_new_topics()
             self._topics_made_anew = made_anew
 
-    def _take_stock(self, partitions: Partitions, seen: Collection[int]) -> None:
+    def _take_stock(self, partitions: Partitions, survey: Survey | None) -> None:
         owned = list(partitions.owned.values())
-        busy = [c.road for p in owned for c in p.pipeline.clocks.by_road.values() if not c.idle]
+        busy = [road for partition in owned for road in partition.pipeline.busy_roads]
         split = frozenset(road for road, count in Counter(busy).items() if count > 1)
         for road in split - self._feed.standing.split_roads:
             log.error("road is on two partitions, so its pairs are wrong", extra=fields(road=road))
-        stalls, problems = partitions.stalls(seen), self._topic_monitor.problems
+        stalls, problems = partitions.stalls(survey), self._topic_monitor.problems
         troubles = [f"topic {name} is missing" for name in self._topic_monitor.missing_topics]
         troubles += [f"partition {number}: {why}" for number, (_, why) in sorted(stalls.items())]
         self._trouble = troubles[0] if troubles else ""

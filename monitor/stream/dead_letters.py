@@ -12,7 +12,7 @@ from monitor.messages.schemas import DeadLetter
 from monitor.settings import KafkaSettings
 from monitor.stream import connection
 from monitor.stream.internals import PATIENCE
-from monitor.stream.send_queue import Record, SendQueue, ordered_producer
+from monitor.stream.send_queue import Record, SendQueue, ordered_producer, refusal
 
 log = logging.getLogger(__name__)
 
@@ -44,30 +44,33 @@ class DeadLetters:
 
     def __init__(self, kafka: KafkaSettings, count_lost: Callable[[int], None]) -> None:
         self._producer = ordered_producer(kafka, [kafka.dead_letters])
-        self._mail, self._count_lost = SendQueue(on_refused=self._lost), count_lost
+        self._queue, self._count_lost = (
+            SendQueue(lambda *refused: self._lost(refusal(*refused))),
+            count_lost,
+        )
         self._last_loss = -float("inf")
 
     def troubled_within(self, seconds: float) -> bool:
-        return time.monotonic() - self._last_loss < seconds or self._mail.stuck_for > PATIENCE
+        return time.monotonic() - self._last_loss < seconds or self._queue.stuck_for > PATIENCE
 
     def send(self, letters: Iterable[Record] = ()) -> None:
         for letter in letters:
-            if self._mail.full:
-                self._mail.settle(self._producer, PATIENCE)
-            if self._mail.full:
+            if self._queue.full:
+                self._queue.settle(self._producer, PATIENCE)
+            if self._queue.full:
                 self._lost("too many are waiting for the topic")
             else:
-                self._mail.add(letter)
-        self._mail.push(self._producer)
+                self._queue.add(letter)
+        self._queue.push(self._producer)
 
     def settle(self) -> None:
         """Waits only for a topic that has kept up so far."""
-        self._mail.settle(self._producer, _COMMIT_PATIENCE)
+        self._queue.settle(self._producer, _COMMIT_PATIENCE)
 
     def close(self) -> None:
-        self._mail.settle(self._producer, PATIENCE)
-        if self._mail:
-            log.error("dead letters lost", extra=fields(error="stopping", count=len(self._mail)))
+        self._queue.settle(self._producer, PATIENCE)
+        if self._queue:
+            log.error("dead letters lost", extra=fields(error="stopping", count=len(self._queue)))
         connection.discard(self._producer)
 
     def _lost(self, error: str) -> None:

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from kafka import errors as kafka_errors
@@ -31,7 +31,7 @@ class MainLoop:
         self._last_turn = time.monotonic()
 
     @contextmanager
-    def turn(self, on_error: Callable[[KafkaError], None] = lambda _: None) -> Iterator[None]:
+    def turn(self) -> Iterator[None]:
         """An error that may pass is logged, and ends only this turn."""
         self._last_turn = time.monotonic()
         try:
@@ -42,7 +42,6 @@ class MainLoop:
             raise
         except KafkaError as error:
             log.warning("Kafka failed; retrying", extra=fields(error=str(error)))
-            on_error(error)
             time.sleep(_RETRY_AFTER)
 
     def health(self, ready: bool, detail: str) -> Health:

@@ -76,7 +76,7 @@ class Partition:
         pointer, chunks = checkpoints.chunked(kafka, producer, self.where.partition, data)
         pointer.source_id, pointer.first_partitions = self.source_id, self.first_partitions
         commit = Commit(self.offset, self.epoch, pointer)
-        futures = [letter.send(producer) for letter in checkpoints.letters(pointer, chunks, commit)]
+        futures = [record.send(producer) for record in checkpoints.records(pointer, chunks, commit)]
         self.uncommitted.append(pointer)
         self.attempt = Attempt(commit, pointer, futures, len(self.episodes), len(self.dead_letters))
         self.changed = False

@@ -12,12 +12,13 @@ from kafka.errors import AuthorizationError, KafkaError
 from monitor.logs import fields
 from monitor.settings import Settings
 from monitor.stream import internals
-from monitor.stream.committer import AtLeastOnce
+from monitor.stream.committer import Committer
 from monitor.stream.feed_metrics import FeedMetrics
 from monitor.stream.partition import Partition
+from monitor.stream.probe import Survey
 from monitor.stream.reporter import Reporter
 from monitor.stream.resuming import Resumer
-from monitor.stream.transactions import ExactlyOnce
+from monitor.stream.stalls import NO_PROGRESS, StallWatch
 
 log = logging.getLogger(__name__)
 
@@ -41,13 +42,14 @@ class Partitions(AsyncConsumerRebalanceListener):  # type: ignore[misc]
         self,
         settings: Settings,
         consumer: KafkaConsumer,
-        delivery: AtLeastOnce | ExactlyOnce,
+        committer: Committer,
         reporter: Reporter,
         metrics: FeedMetrics,
     ) -> None:
-        self._topic, self._consumer, self._delivery = settings.kafka.topic, consumer, delivery
+        self._topic, self._consumer, self._committer = settings.kafka.topic, consumer, committer
         self._reporter, self._metrics = reporter, metrics
         self._resumer = Resumer(settings, consumer, metrics)
+        self._stall_watch = StallWatch()
         self._member: Any = None
         self._newly_assigned = False
         self._source_checked, self._stalled = time.monotonic(), False
@@ -88,9 +90,12 @@ class Partitions(AsyncConsumerRebalanceListener):  # type: ignore[misc]
         unrecorded = (p for p in list(self.owned.values()) if not p.committed)
         return bool(self.waiting) or any(p.changed or p.attempt for p in unrecorded)
 
-    def stalls(self, seen: Collection[int]) -> dict[int, tuple[str, str]]:
-        """The metric's reason and the cause, by partition. The brokers of `seen` answer."""
-        stalls, now = {}, time.monotonic()
+    def stalls(self, survey: Survey | None) -> dict[int, tuple[str, str]]:
+        """Returns the metric's reason and the cause for each partition that is stalled."""
+        now, seen = time.monotonic(), survey.samples if survey else {}
+        offsets = {p.where.partition: p.offset for p in self.working} if self.in_group else {}
+        unmoved = self._stall_watch.stalled(offsets, survey, now)
+        stalls = dict.fromkeys(unmoved, ("no_progress", NO_PROGRESS))
         for number, partition in self.owned.items():
             if partition.trouble:
                 stalls[number] = ("uncommitted", f"the last commit failed: {partition.trouble}")
@@ -145,13 +150,13 @@ class Partitions(AsyncConsumerRebalanceListener):  # type: ignore[misc]
         for partition in partitions:
             if partition.where.partition in self.waiting:
                 continue
-            self._delivery.send(partition)
+            self._committer.send(partition)
             (self._consumer.pause if partition.full else self._consumer.resume)(partition.where)
 
     def commit(self) -> bool:
         """Whether all that has been read is now safe."""
         working = self.working
-        if self._delivery.commit(working, self._member):
+        if self._committer.commit(working, self._member):
             self._metrics.commits.labels("ok").inc()
         if troubled := [partition for partition in working if partition.trouble]:
             self._metrics.commits.labels("failed").inc()
@@ -163,7 +168,7 @@ class Partitions(AsyncConsumerRebalanceListener):  # type: ignore[misc]
 
     def start_over_on_new_topics(self) -> None:
         """A topic of ours has been made anew, perhaps the one that held the checkpoints."""
-        self._delivery.reconnect(self.owned.values())
+        self._committer.reconnect(self.owned.values())
         for partition in self.owned.values():
             partition.changed, partition.retry_at = True, 0.0
 
@@ -173,7 +178,7 @@ class Partitions(AsyncConsumerRebalanceListener):  # type: ignore[misc]
         if partition is not held:
             self.owned[where.partition] = partition
             self._drop([held] if held else [])
-            self._reporter.resume(partition.pipeline.stages.open_episodes())
+            self._reporter.resume(partition.pipeline)
         self._resumer.align(partition)
         self._consumer.seek(where, partition.offset)
         self._consumer.resume(where)

@@ -1,16 +1,17 @@
 """Publishes states for `simulate` and `replay`."""
 
-import time
 from collections.abc import Callable, Iterable
 from types import TracebackType
 from typing import Self
+
+from kafka.errors import KafkaError
 
 from monitor.columns.states import States
 from monitor.errors import BrakewatchError
 from monitor.messages.encoder import Encoding, encode
 from monitor.settings import KafkaSettings
-from monitor.stream import connection
-from monitor.stream.outbox import Outbox
+from monitor.stream import connection, internals
+from monitor.stream.send_queue import Record, SendQueue, refusal
 
 _PATIENCE = 60.0  # seconds; enough to ride out a broker's restart
 _PATIENCE_WHEN_STOPPING = 5.0
@@ -27,8 +28,9 @@ class StatePublisher:
         self.messages = self.states = 0
         with connection.explained(kafka):
             connection.ensure_topics(kafka, connection.states_topic(kafka))
-            producer = connection.producer(kafka, delivery_timeout_ms=_PATIENCE * 1000)
-        self._outbox = Outbox(producer)
+            self._producer = connection.producer(kafka, delivery_timeout_ms=_PATIENCE * 1000)
+            internals.refresh_metadata(self._producer, kafka.topic)
+        self._queue = SendQueue(on_refused=_give_up)
 
     def __enter__(self) -> Self:
         return self
@@ -40,7 +42,7 @@ class StatePublisher:
             if kind is None:
                 self.flush()
         finally:
-            self._outbox.close()
+            connection.close(self._producer)
 
     def send(self, states: States) -> None:
         """Whole frames, unless the encoding is `state`."""
@@ -51,15 +53,21 @@ class StatePublisher:
         """As (key, value)."""
         with connection.explained(self._kafka):
             for key, value in messages:
-                self._outbox.send(self._kafka.topic, None if key is None else key.encode(), value)
+                encoded = None if key is None else key.encode()
+                self._queue.add(Record(self._kafka.topic, encoded, value))
                 self.messages += 1
-                if self._outbox.full:
+                if self._queue.full:
                     self.flush()
+            self._queue.push(self._producer)
 
     def flush(self) -> None:
-        started = time.monotonic()
+        queue = self._queue
         with connection.explained(self._kafka):
-            while not self._outbox.settle(0.5):
-                patience = _PATIENCE_WHEN_STOPPING if self._stopping() else _PATIENCE
-                if time.monotonic() - started > patience:
+            # In short waits, so that a request to stop is seen.
+            while not queue.settle(self._producer, queue.stuck_for + 0.5):
+                if queue.stuck_for > (_PATIENCE_WHEN_STOPPING if self._stopping() else _PATIENCE):
                     raise BrakewatchError(f"Kafka at {self._kafka.bootstrap} has stopped answering")
+
+
+def _give_up(record: Record, error: Exception) -> None:
+    raise KafkaError(refusal(record, error))

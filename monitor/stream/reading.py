@@ -5,6 +5,7 @@ from typing import Any
 
 from kafka import KafkaConsumer
 
+from monitor.columns.states import States
 from monitor.messages.decoder import decode
 from monitor.messages.refusal import Rejection
 from monitor.settings import Settings
@@ -15,7 +16,8 @@ from monitor.stream.partitions import Partitions
 from monitor.stream.probe import EndOffsetSample
 from monitor.stream.reporter import Reporter
 
-_FORGET_ROAD_AFTER = 24 * 3600.0
+# A road's age outlasts this process, but must not jump when the system's clock is set.
+_MONOTONIC_TO_UNIX = time.time() - time.monotonic()
 _SLICE_BYTES = 8 * 2**20  # a compressed fetch can unpack to far more than is wise to decode at once
 
 
@@ -38,10 +40,6 @@ class Reader:
             partition.next_epoch = epoch
             self._partitions.recheck([partition.where.partition])
             return
-        others = [p.pipeline.clocks for p in self._partitions.owned.values() if p is not partition]
-        room = self._limits.roads - sum(len(clocks.by_road) for clocks in others)
-        partition.pipeline.clocks.max_roads = room
-
         values = [record.value or b"" for record in records]
         slices = -(-sum(map(len, values)) // _SLICE_BYTES) or 1
         size = -(-len(records) // slices)
@@ -54,21 +52,45 @@ class Reader:
         if sample.since != partition.in_touch_since:
             # Producers were cut off too, so their silence says nothing about the roads.
             partition.in_touch_since, partition.awaited = sample.since, None
-            pipeline.heard.clear()
+            pipeline.restart_idle_timers()
         awaited = partition.awaited = partition.awaited or sample
         if partition.offset < awaited.end:
             self._pass_markers(partition)
             if partition.offset < awaited.end:
                 return
         partition.awaited = None
-        if pipeline.quiet_roads(awaited.asked):
+        then = awaited.asked + _MONOTONIC_TO_UNIX
+        partition.changed |= bool(pipeline.quiet_roads(then))
+        self._reporter.result(partition, pipeline.idle(then))
+        self._forget(partition, pipeline.abandoned_roads(then))
+
+    def _forget(self, partition: Partition, roads: list[str]) -> None:
+        if roads:
             partition.changed = True
-            self._reporter.result(partition, pipeline.idle(awaited.asked))
-        long_ago = awaited.asked - _FORGET_ROAD_AFTER
-        if gone := [road for road, at in pipeline.heard.items() if at < long_ago]:
-            partition.changed = True
-            self._reporter.result(partition, pipeline.finish(gone))
-            self._reporter.forget(gone)
+            self._reporter.result(partition, partition.pipeline.finish(roads))
+            self._reporter.forget(roads)
+
+    def _make_room(self, partition: Partition, states: States) -> None:
+        """At the limit on roads, new ones take the places of those that have long been silent."""
+        clocks, owned = partition.pipeline.clocks, self._partitions.owned.values()
+
+        def share_out() -> None:
+            held = sum(len(other.pipeline.clocks.by_road) for other in owned)
+            clocks.max_roads = self._limits.roads - held + len(clocks.by_road)
+
+        share_out()
+        if len(clocks.by_road) + len(states.road.names) <= clocks.max_roads:
+            return
+        roads = set(states.road.compact().names.to_pylist())
+        if lacking := clocks.lack_of_room(roads):
+            silent = sorted(
+                (heard, other.where.partition, road)
+                for other in self._partitions.working
+                for road, heard in other.pipeline.idle_roads(lacking, but=roads)
+            )[:lacking]
+            for other in self._partitions.working:
+                self._forget(other, [road for _, n, road in silent if n == other.where.partition])
+            share_out()
 
     def _pass_markers(self, partition: Partition) -> None:
         """Transactions' markers take offsets too, and only the consumer sees them go by."""
@@ -79,7 +101,8 @@ class Reader:
 
     def _process(self, partition: Partition, records: list[Any], values: list[bytes]) -> None:
         decoded = decode(values, self._limits)
-        now = time.monotonic()
+        self._make_room(partition, decoded.states)
+        now = time.monotonic() + _MONOTONIC_TO_UNIX
         result = partition.pipeline.push(decoded.states, now, decoded.message, decoded.whole)
         partition.offset, partition.epoch = records[-1].offset + 1, records[-1].leader_epoch
         partition.changed = True

@@ -1,13 +1,14 @@
 """Sends what the pipelines settle to the topics, the metrics, the live page and the log."""
 
 import logging
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from typing import Any
 
 from monitor.logs import fields
 from monitor.messages.refusal import REASONS, Rejection
 from monitor.outputs.live.view import LiveView
 from monitor.outputs.metrics.registry import LIMIT_REASONS, Metrics
+from monitor.pipeline.online import Pipeline
 from monitor.pipeline.results import Result
 from monitor.settings import KafkaSettings
 from monitor.stream.dead_letters import dead_letter
@@ -50,8 +51,8 @@ class Reporter:
         letter = dead_letter(kafka.dead_letters, record, rejection, kafka.max_request_bytes)
         partition.dead_letters.add(letter)
 
-    def resume(self, open_episodes: Iterable[tuple[str, str]]) -> None:
-        self._metrics.resume(open_episodes)
+    def resume(self, pipeline: Pipeline) -> None:
+        self._metrics.resume(pipeline.open_episodes(), pipeline.verdicts())
 
     def forget(self, roads: Collection[str]) -> None:
         self._metrics.forget(roads)

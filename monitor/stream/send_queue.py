@@ -1,4 +1,4 @@
-"""Messages that are kept until the broker has them, so that a refusal costs no work twice."""
+"""The one queue for all that is sent to Kafka. It keeps each record until the broker has it."""
 
 import time
 from collections import deque
@@ -14,39 +14,42 @@ from kafka.future import Future
 from monitor.settings import KafkaSettings
 from monitor.stream import connection, internals
 
-_MAX_BYTES, _MAX_MESSAGES = 16 * 2**20, 20_000
+_MAX_BYTES, _MAX_RECORDS = 16 * 2**20, 20_000  # kafka-python's own buffer has no bound
 _RETRY_AFTER = 1.0
-_MAX_BLOCK_MS = 200  # should a topic vanish just as a message is handed over
+_MAX_BLOCK_MS = 200  # should a topic vanish just as a record is handed over
 
 
 def ordered_producer(kafka: KafkaSettings, topics: Iterable[str], **options: Any) -> KafkaProducer:
-    # An idempotent producer is dead for good after one refused message. Readers drop repeats
+    # An idempotent producer is dead for good after one refused record. Readers drop repeats
     # by id anyway, and one request at a time keeps the order.
     ordered = {"enable_idempotence": False, "max_in_flight_requests_per_connection": 1}
     producer = connection.producer(
-        kafka, acks="all", max_block_ms=_MAX_BLOCK_MS, **ordered, **options
+        kafka, **{"acks": "all", "max_block_ms": _MAX_BLOCK_MS} | ordered | options
     )
-    internals.follow(producer, *topics)  # spares the first message a wait for metadata
+    internals.follow(producer, *topics)  # spares the first record a wait for metadata
     return producer
 
 
 @dataclass(slots=True)
 class Record:
     topic: str
-    key: bytes
+    key: bytes | None
     value: bytes | None
     partition: int | None = None
     headers: list[tuple[str, bytes]] | None = None
+    timestamp_ms: int | None = None
 
     def address(self, producer: KafkaProducer) -> TopicPartition:
         if self.partition is None:
-            return internals.destination(producer, self.topic, self.key)
+            return internals.destination(producer, self.topic, self.key or b"")
         return TopicPartition(self.topic, self.partition)
 
     def send(self, producer: KafkaProducer) -> Any:
-        """Its future. This never raises."""
+        """Hands it to the producer and returns its future. This never raises."""
         try:
-            return producer.send(self.topic, self.value, self.key, self.headers, self.partition)
+            return producer.send(
+                self.topic, self.value, self.key, self.headers, self.partition, self.timestamp_ms
+            )
         except KafkaError as error:
             return Future().failure(error)
         except ValueError as error:  # its partition has ceased to exist
@@ -54,12 +57,13 @@ class Record:
 
 
 class SendQueue:
-    """One queue. A refused letter is sent again, with all that followed it, to keep their order."""
+    """A refused record is sent again with all that followed it, so that they keep their order."""
 
-    def __init__(self, on_refused: Callable[[str], None] | None = None) -> None:
-        """With `on_refused`, a refused letter is given up instead."""
+    def __init__(self, on_refused: Callable[[Record, Exception], None] | None = None) -> None:
+        """With `on_refused`, a refused record is handed to that instead of being sent again."""
         self.unsent: deque[Record] = deque()
-        self.error = ""  # why the first letter was last refused
+        self.error = ""  # why the first record was last refused
+        self.delivered = 0
         self._sent: deque[tuple[Record, Any]] = deque()
         self._bytes, self._retry_at, self._on_refused = 0, 0.0, on_refused
         self._moved = 0.0
@@ -69,28 +73,28 @@ class SendQueue:
 
     @property
     def full(self) -> bool:
-        return self._bytes > _MAX_BYTES or len(self) > _MAX_MESSAGES
+        return self._bytes > _MAX_BYTES or len(self) > _MAX_RECORDS
 
     @property
     def stuck_for(self) -> float:
-        """Seconds for which letters have waited and none has been delivered."""
+        """This is for how many seconds records have waited and none has been delivered."""
         return time.monotonic() - self._moved if self else 0.0
 
-    def add(self, letter: Record) -> None:
-        if not self:
+    def add(self, record: Record) -> None:
+        if not (self.unsent or self._sent):
             self._moved = time.monotonic()
-        self.unsent.append(letter)
-        self._bytes += len(letter.value or b"")
+        self.unsent.append(record)
+        self._bytes += len(record.value or b"")
 
     def take(self, count: int) -> list[Record]:
-        """Removes the first unsent letters, for one who delivers them another way."""
-        letters = [self.unsent.popleft() for _ in range(count)]
-        self._bytes -= sum(len(letter.value or b"") for letter in letters)
-        return letters
+        """Removes the first unsent records, for a caller that delivers them another way."""
+        records = [self.unsent.popleft() for _ in range(count)]
+        self._bytes -= sum(len(record.value or b"") for record in records)
+        return records
 
     def push(self, producer: KafkaProducer) -> None:
         """Notes the broker's answers, and sends what may go. It never waits."""
-        self._note_answers()
+        self.note_answers()
         if not self.unsent or time.monotonic() < self._retry_at:
             return
         topic, cluster = self.unsent[0].topic, internals.metadata(producer)
@@ -99,11 +103,14 @@ class SendQueue:
             return
         # After a refusal the first goes alone, or each try would repeat all the others.
         while self.unsent and not (self.error and self._sent):
-            letter = self.unsent.popleft()
-            self._sent.append((letter, letter.send(producer)))
+            record = self.unsent.popleft()
+            self._sent.append((record, record.send(producer)))
 
-    def settle(self, producer: KafkaProducer, patience: float) -> None:
-        """Waits until all is delivered, one is refused, or it has been stuck for that long."""
+    def settle(self, producer: KafkaProducer, patience: float) -> bool:
+        """Waits until all is delivered, one is refused, or it has been stuck for that long.
+
+        It returns whether all was delivered.
+        """
         self.push(producer)
         while self and not self.error and (left := patience - self.stuck_for) > 0:
             if self._sent:
@@ -112,22 +119,29 @@ class SendQueue:
             else:
                 time.sleep(0.01)
             self.push(producer)
+        return not self
 
     def recall(self) -> None:
         """Takes all that is unacknowledged for unsent."""
-        self.unsent.extendleft(letter for letter, _ in reversed(self._sent))
+        self.unsent.extendleft(record for record, _ in reversed(self._sent))
         self._sent.clear()
 
-    def _note_answers(self) -> None:
+    def note_answers(self) -> None:
         while self._sent and self._sent[0][1].is_done:
-            letter, future = self._sent[0]
-            if future.failed():
-                error = f"cannot write to {letter.topic}: {future.exception}"
-                if not self._on_refused:
-                    self.error, self._retry_at = error, time.monotonic() + _RETRY_AFTER
-                    self.recall()
-                    return
-                self._on_refused(error)
+            record, future = self._sent[0]
+            failed = future.failed()
+            if failed and not self._on_refused:
+                self.error = refusal(record, future.exception)
+                self._retry_at = time.monotonic() + _RETRY_AFTER
+                self.recall()
+                return
             self._sent.popleft()
-            self._moved = time.monotonic() if future.succeeded() else self._moved
-            self._bytes, self.error = self._bytes - len(letter.value or b""), ""
+            self._bytes, self.error = self._bytes - len(record.value or b""), ""
+            if failed and self._on_refused:
+                self._on_refused(record, future.exception)
+            else:
+                self._moved, self.delivered = time.monotonic(), self.delivered + 1
+
+
+def refusal(record: Record, error: Exception) -> str:
+    return f"cannot write to {record.topic}: {error}"

@@ -9,9 +9,11 @@ import pandas as pd
 from monitor.arrays import Bools
 from monitor.columns.states import TICKS_PER_SECOND, States, to_ticks
 from monitor.outputs.tally import Tally
-from monitor.pipeline.episodes.joining import CLEAR_TICKS
+from monitor.pipeline.joining import EPISODE_CALM
+from monitor.pipeline.pair_events import PairEventJoiner, PairEvents
 from monitor.pipeline.published import Episode
-from monitor.pipeline.results import Result, Tested
+from monitor.pipeline.results import Result
+from monitor.pipeline.tested import Tested
 from monitor.safety.measures import time_to_collision
 from monitor.settings import Settings
 from monitor.study.spots import SPOT, locate, named, texts
@@ -27,18 +29,27 @@ _TOTALS = {
 
 
 class Gatherer:
-    """For one run, whose clock does not restart. Column `at` is on the tally's timeline."""
+    """It follows one run, whose clock does not restart. Column `at` is on the tally's timeline."""
 
     def __init__(self, settings: Settings, ttc: float) -> None:
         self.tally = Tally()
         self.road_hours: Counter[str] = Counter()
-        self._on_warnings, self._ttc = settings.trigger == "warning", ttc
+        self._trigger, self._ttc = settings.trigger, ttc
+        self._close_pairs = PairEventJoiner(EPISODE_CALM)
+        self._alarms: list[PairEvents] = []
+        self._conflicts: list[PairEvents | None] = []
         self._driven: list[pd.DataFrame] = []
         self._flagged: list[pd.DataFrame] = []
 
     def add(self, result: Result) -> None:
-        self.tally.add(result)
+        """Takes a result that `tally` has had already."""
+        self._alarms += result.alarms
         if tested := result.tested:
+            steps, pairs = tested.steps, tested.pairs
+            close = time_to_collision(*pairs.motion) <= self._ttc
+            self._conflicts.append(
+                self._close_pairs.completed(steps, tested.vehicles, pairs, close)
+            )
             spots = pd.DataFrame(locate(tested.vehicles, tested.by_coordinates))
             self._add_driven(tested, spots)
             self._add_flagged(tested, spots)
@@ -48,17 +59,19 @@ class Gatherer:
 
     def events(self, episodes: Sequence[Episode]) -> pd.DataFrame:
         """A row for each episode, alarm and TTC conflict. Only episodes have a spot."""
-        flagged = pd.concat(self._flagged, ignore_index=True).sort_values([*_PAIR, "at"])
+        flagged = pd.concat(self._flagged, ignore_index=True)
         found = self._table_of(episodes)
         peaks = flagged[[*SPOT, "follower", "at"]].rename(columns={"at": "peak"})
         key = ["road", "follower", "peak"]
         tables = {"episodes": found.merge(peaks.drop_duplicates(key), "left", key)}
-        for measure in ("alarms", "ttc_conflicts"):
-            spells = _spells(flagged[flagged[measure]])
-            tables[measure] = spells.assign(suspect=_during(spells, found[found["suspect"]]))
+        conflicts = [*filter(None, [*self._conflicts, self._close_pairs.end()])]
+        for measure, parts in (("alarms", self._alarms), ("ttc_conflicts", conflicts)):
+            if parts:
+                table = self._table_of_events(PairEvents.concat(parts))
+                tables[measure] = table.assign(suspect=_during(table, found[found["suspect"]]))
         columns = ["measure", "at", "suspect", "cause", "severity", *SPOT]
-        parts = [table.assign(measure=name) for name, table in tables.items() if len(table)]
-        return pd.concat(parts or [found], ignore_index=True).reindex(columns=columns)
+        filled = [table.assign(measure=name) for name, table in tables.items() if len(table)]
+        return pd.concat(filled or [found], ignore_index=True).reindex(columns=columns)
 
     def _add_driven(self, tested: Tested, spots: pd.DataFrame) -> None:
         vehicles, steps, timeline = tested.vehicles, tested.steps, self.tally.timeline
@@ -80,22 +93,18 @@ class Gatherer:
 
     def _add_flagged(self, tested: Tested, spots: pd.DataFrame) -> None:
         vehicles, pairs = tested.vehicles, tested.pairs
-        close = time_to_collision(*pairs.motion) <= self._ttc
-        may_be_a_peak = pairs.early_warning if self._on_warnings else ~pairs.manageable
-        kept = may_be_a_peak | pairs.alarm | close
-        pairs = pairs[kept]
-        steps = tested.steps[pairs.step]
-        rows = spots[SPOT].take(pairs.follower)
+        pairs = pairs[pairs.triggered(self._trigger)]  # one of these is each episode's peak
         self._flagged.append(
-            named(rows, vehicles).assign(
+            named(spots[SPOT].take(pairs.follower), vehicles).assign(
                 follower=texts(vehicles.id.take(pairs.follower)),
-                leader=texts(vehicles.id.take(pairs.leader)),
-                at=self.tally.timeline.on_axis(steps.tick),
-                elapsed=steps.elapsed,
-                alarms=pairs.alarm,
-                ttc_conflicts=close[kept],
+                at=self.tally.timeline.on_axis(tested.steps.tick[pairs.step]),
             )
         )
+
+    def _table_of_events(self, events: PairEvents) -> pd.DataFrame:
+        on_axis = self.tally.timeline.on_axis
+        table = pd.DataFrame({name: getattr(events, name).tolist() for name in _PAIR}).astype(str)
+        return table.assign(at=on_axis(events.start), end=on_axis(events.end))
 
     def _table_of(self, episodes: Sequence[Episode]) -> pd.DataFrame:
         rows = [
@@ -128,21 +137,11 @@ def _is_truck(vehicles: States) -> Bools:
     return truck
 
 
-def _spells(steps: pd.DataFrame) -> pd.DataFrame:
-    """Joins a pair's steps, which are in order, as an episode's are: across short pauses."""
-    pause = steps["at"].diff() - steps["elapsed"]
-    other_pair = (steps[_PAIR] != steps[_PAIR].shift()).any(axis=1)
-    first = other_pair | (pause >= CLEAR_TICKS)
-    last = first.shift(-1, fill_value=True)
-    spells = steps.loc[first, [*_PAIR, "at"]].assign(end=steps.loc[last, "at"].to_numpy())
-    return spells.reset_index(drop=True)
-
-
-def _during(spells: pd.DataFrame, episodes: pd.DataFrame) -> Bools:
-    """Which spells share their pair and some of their time with one of the episodes."""
-    if spells.empty or episodes.empty:
-        return np.zeros(len(spells), bool)
-    ending = spells.reset_index().sort_values("end")
+def _during(events: pd.DataFrame, episodes: pd.DataFrame) -> Bools:
+    """Says which events share their pair and some of their time with one of the episodes."""
+    if events.empty or episodes.empty:
+        return np.zeros(len(events), bool)
+    ending = events.reset_index().sort_values("end")
     begun = episodes[_PAIR].assign(begun=episodes["at"], over=episodes["end"]).sort_values("begun")
     latest = pd.merge_asof(ending, begun, left_on="end", right_on="begun", by=_PAIR)
-    return np.isin(spells.index, latest.loc[latest["over"] >= latest["at"], "index"])
+    return np.isin(events.index, latest.loc[latest["over"] >= latest["at"], "index"])

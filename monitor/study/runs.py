@@ -75,7 +75,7 @@ def _run(
     trace: Trace, name: str, stem: str, settings: Settings, selection: Selection, ttc: float
 ) -> Run:
     gatherer = Gatherer(settings, ttc)
-    summary, episodes = replay(trace, settings, selection, [gatherer.add])
+    summary, episodes = replay(trace, settings, selection, [gatherer.add], gatherer.tally)
     blocks, states = gatherer.tally.timeline.blocks(), trace.states
     if not summary.vehicle_km:
         return Run(name, summary, blocks, pd.DataFrame(), pd.DataFrame(), False, 0, None, 0, None)

@@ -1,4 +1,4 @@
-"""One road's clock, and a challenge to it. docs/architecture.md draws the model.
+"""One road's clock, and what may come to reset it. docs/architecture.md draws the model.
 
 The dataclasses are part of the recovery format: a new field needs a default.
 """
@@ -8,14 +8,11 @@ from heapq import heappop, heappush
 from typing import NamedTuple
 
 from monitor.columns.states import TICKS_PER_SECOND
-
-NEVER, FOREVER = -(2**61), 2**61
-# On a road that was outrun before, all who are far ahead count as this one, and so cannot agree.
-_FAR_AHEAD = "\0"
+from monitor.timing.vote import FOREVER, NEVER, Vote
 
 
 class HeldFrame(NamedTuple):
-    """A frame, or one vehicle's state, whose fate is open."""
+    """This frame, or single state, is off its road's clock and has not been ruled on yet."""
 
     ticket: int
     tick: int
@@ -25,8 +22,8 @@ class HeldFrame(NamedTuple):
 
 
 @dataclass
-class Side:
-    """Who has been heard on one side of a challenge, and in which seconds."""
+class Sources:
+    """This notes who has been heard, and in which seconds."""
 
     seconds: set[int] = field(default_factory=set)
     vehicles: set[str] = field(default_factory=set)
@@ -47,86 +44,88 @@ class Side:
 
 
 @dataclass
-class Challenge:
-    """Runs off the road's clock, held until it is clear whether they or the clock are wrong.
-
-    The challengers sent them; the defenders have kept to the clock meanwhile.
-    """
+class PendingReset:
+    """Frames off the road's clock are held here, until it is clear whether they or it are wrong."""
 
     frames: list[HeldFrame] = field(default_factory=list)
-    challengers: Side = field(default_factory=Side)
-    defenders: Side = field(default_factory=Side)
-    # The runs since a defender was last heard.
-    unanswered_from: int = 0
-    unanswered: Side = field(default_factory=Side)
+    off_time: Sources = field(default_factory=Sources)  # those that sent the frames
+    on_time: Sources = field(default_factory=Sources)  # those that have kept to the clock meanwhile
+    # The frames since a source was last on time.
+    latest_from: int = 0
+    latest: Sources = field(default_factory=Sources)
     nearest_ahead: int = FOREVER
 
     def has_majority(self) -> bool:
         # A vehicle heard on both sides is merely late at times, and frames vary in size.
-        challengers = (
-            len(self.challengers.vehicles - self.defenders.vehicles)
-            + self.challengers.largest_frame
-        )
-        defenders = len(self.defenders.vehicles) + 2 * self.defenders.largest_frame
-        return len(self.challengers.seconds) >= 3 and challengers > defenders
+        off_time = len(self.off_time.vehicles - self.on_time.vehicles) + self.off_time.largest_frame
+        on_time = len(self.on_time.vehicles) + 2 * self.on_time.largest_frame
+        return len(self.off_time.seconds) >= 3 and off_time > on_time
 
 
 @dataclass
 class Clock:
-    """One unbroken stretch of a road's time. It accepts runs from its watermark to its reach."""
+    """A road's clock accepts the frames from its watermark to its reach."""
 
     serial: int
     road: str
     began: int
     newest: int
-    alone_since: int  # `newest` when a vehicle other than the front runner was last heard
-    front_runner: str  # the vehicle that set `newest`
     epoch: int = 0
-    lateness: int = 0
-    reach: int = 0  # how far past `newest` a state may be
+    vote: Vote = field(default_factory=Vote)
     watermark: int = NEVER  # no state at or before this is accepted any more
-    piecemeal: bool = False  # its steps come in pieces, so only waiting shows that one is complete
     tested_until: int = NEVER  # steps up to here have been tested
     states: int = 0
+    # While a road's steps come in several messages, only waiting shows that one is complete.
+    fragmented: bool = False
+    last_fragment: int = NEVER
     open_frames: list[int] = field(default_factory=list)
     recent_frames: dict[int, tuple[int, str]] = field(default_factory=dict)
     last_frame: int = NEVER
     cadence: int = 0
-    challenge: Challenge | None = None
+    reset: PendingReset | None = None
     idle: bool = False
-    outrun_before: bool = False  # a few fast clocks have outrun this road before
+    heard: float | None = None  # Unix time
+    # These come from the settings.
+    lateness: int = 0
+    reach: int = 0  # how far past `newest` a state may be
+    fragmented_for: int = 0  # after the last fragment
 
     def advance(self, tick: int, vehicle: str, size: int, whole: bool) -> None:
-        """Time moves on when two vehicles agree that it has, so that one bad clock cannot."""
-        self.states += size
-        if self.outrun_before and size == 1:
-            ahead = tick - max(self.watermark + self.lateness, self.began)
-            vehicle = _FAR_AHEAD if ahead > max(self.lateness, TICKS_PER_SECOND) else vehicle
-        if size > 1:
-            agreed = tick
-            if tick >= self.newest:
-                self.newest, self.front_runner = tick, ""
-        elif vehicle == self.front_runner:
-            self.newest = max(self.newest, tick)
-            agreed = tick if self.newest - self.alone_since > self.reach else NEVER
-        elif tick > self.newest:
-            agreed = self.newest
-            self.newest, self.front_runner, self.alone_since = tick, vehicle, tick
+        """Accepts a frame or a single state, and moves the watermark as far as the vote allows."""
+        self.states, self.idle = self.states + size, False
+        if tick > self.newest:
+            self.newest = tick
+        vote = self.vote
+        if size == 1 and (self.fragmented or not whole):
+            vote.add(vehicle, tick, self.reach)
         else:
-            agreed, self.alone_since = tick, self.newest
-        if agreed - self.lateness > self.watermark + 1:
-            self.watermark = agreed - self.lateness - 1
-        if not whole:
-            self.piecemeal = True
-        elif not self.piecemeal:
+            vote.add_frame(tick, size, self.lateness, self.reach)
+        if vote.time - self.lateness > self.watermark + 1:
+            self.watermark = vote.time - self.lateness - 1
+        if whole:
             self._close_frames(tick, (size, vehicle))
+        else:
+            self.note_fragment(tick)
+
+    def has_fragments(self, lookback: int) -> bool:
+        """Says whether a step that is yet to be tested can depend on part of a frame."""
+        return self.last_fragment != NEVER and self.tested_until <= self.last_fragment + lookback
+
+    def note_fragment(self, tick: int) -> None:
+        self.fragmented = True
+        if tick > self.last_fragment:
+            self.last_fragment = tick
 
     def _close_frames(self, tick: int, content: tuple[int, str]) -> None:
-        """A frame that comes on its road's beat need not wait: none can belong before it."""
+        """Completes a frame that comes at the usual interval, as none can belong before it."""
         if self.recent_frames.setdefault(tick, content) != content:
-            self.piecemeal = True  # several sensors report on this road
+            self.note_fragment(tick)  # several sensors report on this road
             return
-        while (oldest := next(iter(self.recent_frames))) < tick - self.lateness:
+        if self.vote.time > self.last_fragment + self.fragmented_for:
+            self.fragmented = False
+        while (oldest := next(iter(self.recent_frames))) < min(
+            tick, self.vote.time
+        ) - self.lateness:
             del self.recent_frames[oldest]
         heappush(self.open_frames, tick)
         while self.open_frames:
@@ -139,4 +138,6 @@ class Clock:
                 if self.last_frame != NEVER:
                     # The shortest recent interval; it relaxes slowly after a freak one.
                     self.cadence = min(interval, self.cadence + self.cadence // 64 or interval)
-                self.last_frame, self.watermark = frame, max(self.watermark, frame)
+                self.last_frame = frame
+                if not self.fragmented:
+                    self.watermark = max(self.watermark, frame)

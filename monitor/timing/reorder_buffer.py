@@ -1,4 +1,4 @@
-"""The runs that have arrived and are still needed."""
+"""The frames that have arrived and are still needed."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -9,17 +9,17 @@ import numpy as np
 from monitor.arrays import Ints
 from monitor.columns.counts import Counts
 from monitor.columns.frames import Frames
-from monitor.timing.admission import Fate, Ruling
-from monitor.timing.clock import NEVER
+from monitor.timing.admission import Admission, Clocks, Ruling
+from monitor.timing.vote import NEVER
 
 
 class ReorderBuffer:
-    """Accepted runs wait for their clock's watermark, and held ones for the end of a challenge."""
+    """Accepted frames wait here for their clock's watermark, and held ones for a ruling."""
 
     def __init__(self) -> None:
         self._accepted: list[Frames] = []
         self.held = Frames.empty()  # on no clock yet
-        self.tickets: Ints = np.empty(0, np.int64)  # of each held run
+        self.tickets: Ints = np.empty(0, np.int64)  # of each held frame
 
     @property
     def states(self) -> int:
@@ -35,31 +35,25 @@ class ReorderBuffer:
         self._accepted = [frames]
 
     def add(self, frames: Frames, rulings: Iterable[Ruling], counts: Counts) -> Ints:
-        """Keeps or drops each run as ruled, and returns their fates."""
+        """Keeps or drops each frame as ruled, and returns the admission of each."""
         flat = np.fromiter(chain.from_iterable(rulings), np.int64, 2 * len(frames))
-        fate, number = flat[::2], flat[1::2]
+        admission, number = flat[::2], flat[1::2]
         accepted = replace(frames, clock=number)
-        if (fate != Fate.ACCEPTED).any():
-            accepted = accepted.select(np.flatnonzero(fate == Fate.ACCEPTED))
-            held = np.flatnonzero(fate == Fate.HELD)
+        if (admission != Admission.ACCEPTED).any():
+            accepted = accepted.select(np.flatnonzero(admission == Admission.ACCEPTED))
+            held = np.flatnonzero(admission == Admission.HELD)
             self.held = Frames.concat([self.held, frames.select(held)])
             self.tickets = np.append(self.tickets, number[held])
-            for reason in set(Fate) - {Fate.ACCEPTED, Fate.HELD}:
-                counts.drop(frames, fate == reason, reason.name.lower())
+            for reason in set(Admission) - {Admission.ACCEPTED, Admission.HELD}:
+                counts.drop(frames, admission == reason, reason.name.lower())
         self._accepted.append(accepted)
-        return fate
+        return admission
 
-    def settle(self, settled: Mapping[int, Ruling], counts: Counts) -> None:
-        def outcome(ticket: int) -> Ruling:
-            ruling = Fate.HELD, ticket
-            # A run may be held again under its road's new clock.
-            while ruling[0] == Fate.HELD and ruling[1] in settled:
-                ruling = settled[ruling[1]]
-            return ruling
-
+    def settle(self, clocks: Clocks, counts: Counts) -> None:
+        """Accepts or drops the held frames that have been ruled on since."""
         held, tickets = self.held, self.tickets.tolist()
         self.held, self.tickets = Frames.empty(), self.tickets[:0]
-        self.add(held, map(outcome, tickets), counts)
+        self.add(held, map(clocks.latest_ruling, tickets), counts)
 
     def shed(self, limit: int, tested_until: Mapping[int, int], counts: Counts) -> None:
         """Past the limit, the roads that hold the most lose what they hold; the rest go on."""

@@ -8,7 +8,8 @@ import numpy as np
 from monitor.arrays import Bools, Ints
 from monitor.columns.frames import Frames, clock_ranks, unbroken_time
 from monitor.columns.sorting import order_by, run_starts
-from monitor.columns.states import off_track, ticks
+from monitor.columns.states import ticks
+from monitor.columns.tracks import track_keys
 from monitor.settings import Settings
 
 # Vehicles share timestamps, gaps and all, until more than this share of their recent intervals
@@ -52,15 +53,7 @@ class Reports:
 
     @classmethod
     def of(cls, window: Frames) -> "Reports":
-        vehicles = window.vehicles
-        key = vehicles.id.codes.astype(np.int64)
-        if vehicles.context is not None:  # each lane's copy of a vehicle is a track of its own
-            copies = off_track(vehicles.context, vehicles.position, vehicles.speed)
-            lane = (vehicles.lane.codes + np.int64(1)) * copies
-            key += lane * len(vehicles.id.names)
-        clocks = clock_ranks(window.clock)
-        if clocks[-1]:
-            key += np.repeat(clocks * (key.max() + 1), window.size)
+        key = track_keys(window.vehicles, np.repeat(clock_ranks(window.clock), window.size))
         row = order_by(key)
         key = key.take(row)
         return cls(row, window.frame_of_row.take(row), key[1:] == key[:-1])

@@ -11,8 +11,9 @@ from monitor.columns.counts import Counts
 from monitor.columns.frames import Frames
 from monitor.columns.labels import Labels
 from monitor.columns.sorting import order_by, ranges, run_lengths, run_starts, stable_order
-from monitor.columns.states import States, to_ticks
+from monitor.columns.states import States, ticks, to_ticks
 from monitor.settings import Settings
+from monitor.timing.admission import FORGET_AFTER
 from monitor.timing.staggering import margins
 from monitor.timing.steps import DEFAULT_STEP, Span, build_steps
 
@@ -82,6 +83,8 @@ class _Windows:
             wanted = max(self._batch_states, 2 * (rows_through[start] - rows_through[low]))
             stop = np.searchsorted(rows_through, rows_through[start] + wanted)
             until = min(int(tick[min(stop, len(tick) - 1)]), end)
+            # A road is forgotten only between windows, so no window may outlast that silence.
+            until = min(until, int(tick[start]) + ticks(FORGET_AFTER))
             part = slice(low, runs_through(until + self._after))
             clock = clock_of_road[states.road.codes[first[part]]]
             window = Frames.gathered(states, first[part], size[part], clock, tick[part])

@@ -1,4 +1,8 @@
-"""Whether positions, speeds and headings tell the same story, road by road."""
+"""Finds the roads of a file whose columns contradict each other, and the flag that would mend it.
+
+This reads whole tracks before anything is tested, so that it can name a wrong unit even in a file
+of a few rows. `pipeline.trust` holds a road to the same limits while it is being tested.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +12,7 @@ import numpy as np
 
 from monitor.arrays import Floats, Ints
 from monitor.columns.earth import turn
-from monitor.columns.motion import Moves, shifts, track_order
+from monitor.columns.motion import MOST_BACKWARDS, Moves, is_plausible, shifts, track_order
 from monitor.columns.sorting import order_by, ranges, run_starts
 from monitor.columns.states import States
 from monitor.columns.units import FOOT, MILE
@@ -148,14 +152,14 @@ def _of_speeds(states: States, positions: Positions, field: str) -> Iterator[Fin
         return
     typical = median(np.abs(ratio))
     backwards = float((ratio < -typical / 2).mean())
-    if backwards > 0.05:
+    if backwards > MOST_BACKWARDS:
         verb, fitting = ("rise", "rising") if positions == "falling" else ("fall", "falling")
         remedy = f"To mend that, use --positions {fitting if backwards > 0.95 else 'both'}."
         yield Finding(
             f"Positions {verb} in {backwards:.0%} of moves, which swaps leaders and followers.",
             "Check that no two vehicles share an id." if positions == "both" else remedy,
         )
-    if not 0.8 < typical < 1.25:
+    if not is_plausible(typical):
         factor = min(_MISMATCHES, key=lambda factor: abs(typical / factor - 1))
         cause, unit = _MISMATCHES[factor]
         fits = abs(typical / factor - 1) < 0.08

@@ -1,5 +1,7 @@
 """Scenes with a known moment of contact, and a lookout fed in simulated wall time."""
 
+from itertools import groupby
+
 import numpy as np
 
 from monitor.alarms.engine import AlarmEngine
@@ -25,25 +27,32 @@ def run_into_a_standing_car(own_clocks=True, until=CONTACT, road="r", rate=10):
     return sorted(rows, key=lambda row: row["time"])
 
 
-def watched(sent, batch=1, linger=5.0, **settings):
-    """(wall time, alarm). A message arrives at the time that `sent` gives it."""
+def watched(sent, batch=1, linger=5.0, left_out=None, **settings):
+    """(wall time, alarm). A message arrives at the time that `sent` gives it.
+
+    With no `batch`, the messages of one instant are fetched together.
+    """
     settings = Settings(**settings)
-    engine, seen, now = AlarmEngine(settings), [], 0.0
+    engine, seen, now = AlarmEngine(settings), [], sent[0][1]
 
     def wait_until(then):
         nonlocal now
         while now < then:
-            now = min(now + 0.025, then)
+            now = min(now + (0.025 if engine.roads else 3600), then)
             seen.extend((now, notice.alarm) for notice in engine.turn(now))
 
-    now = sent[0][1]
-    for start in range(0, len(sent), batch):
-        some = sent[start : start + batch]
+    if batch:
+        fetches = [sent[start : start + batch] for start in range(0, len(sent), batch)]
+    else:
+        fetches = [list(some) for _, some in groupby(sent, lambda message: round(message[1] * 50))]
+    for some in fetches:
         wait_until(some[-1][1])
         decoded = decode([value for *_, value in some], settings.limits)
         notices = engine.push(decoded.states, now, decoded.message, decoded.whole)
         seen.extend((now, notice.alarm) for notice in notices)
     wait_until(now + linger)
+    if left_out is not None:
+        left_out.update(engine.take_left_out())
     return seen
 
 

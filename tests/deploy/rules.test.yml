@@ -583,6 +583,21 @@ tests:
               summary: Ingest rejects 10% of its input.
               runbook: docs/runbook.md#brakewatchingestrejecting
 
+  - name: An ingest partition that stays stalled fires; one that recovers does not
+    interval: 30s
+    input_series:
+      - {series: 'brakewatch_ingest_stalled_partition{job="brakewatch-ingest",partition="0"}', values: 1x10}
+      - {series: 'brakewatch_ingest_stalled_partition{job="brakewatch-ingest",partition="1"}', values: 1 stale}
+    alert_rule_test:
+      - {alertname: BrakewatchIngestStalled, eval_time: 30s}
+      - alertname: BrakewatchIngestStalled
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {job: brakewatch-ingest, partition: "0", severity: critical}
+            exp_annotations:
+              summary: Messages wait on partition 0, and ingest passes none on.
+              runbook: docs/runbook.md#brakewatchingeststalled
+
   - name: A map of another place, or with lanes drawn backwards, fires; one that lacks a lane does not
     interval: 1m
     input_series:

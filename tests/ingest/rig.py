@@ -16,10 +16,12 @@ class IngestRig(Rig):
         with self.admin() as admin:
             admin.create_topics({self.source: {"num_partitions": 4}}, wait_for_metadata=True)
 
-    def ingest(self, *flags):
+    def ingest(self, *flags, wrapper=()):
         names = ["--from-topic", self.source, "--topic", self.topic, "--group", self.source]
         arguments = ["--bootstrap", self.broker.bootstrap, *names, *flags]
-        return self.enter_context(Watcher(self.folder, arguments, command="ingest"))
+        return self.enter_context(
+            Watcher(self.folder, arguments, wrapper=wrapper, command="ingest")
+        )
 
     def hear(self, messages, **options):
         for number, message in enumerate(messages):

@@ -70,7 +70,7 @@ def test_a_new_road_is_shown_before_the_record_has_reached_it():
 
 
 @pytest.mark.parametrize(
-    ("bulletin", "words"),
+    ("update", "words"),
     [
         (StatusUpdate("off"), "turned off"),
         (StatusUpdate("starting", roads=["r"]), "not working"),

@@ -156,17 +156,42 @@ def test_one_slow_reporter_off_the_others_beat_is_tested_at_every_step(batch):
 
 
 @pytest.mark.parametrize("lead", [3, 8])
-def test_two_fast_clocks_cost_their_road_one_clock_change_and_no_pair(lead):
+def test_two_fast_clocks_cost_their_road_nothing(lead):
     sent = []
     for step in range(400):
         fast = [state(step / 10 + lead, name, 0, lane=name) for name in "yz"]
         sent += messages([*platoon([step / 10], vehicles=10), *fast], "state")
     outcome = Feed().send(sent, batch=100).finish()
     assert (outcome.counts["pairs"], outcome.dropped) == (400 * 9, {})
-    assert outcome.events["clock_changes"] == 1
+    assert outcome.events["clock_changes"] == 0
 
 
 def test_reports_too_sparse_to_interpolate_are_counted():
     rows = [state(t + n / 10, n, 20 * t + 50 * n) for t in range(0, 30, 3) for n in range(5)]
     outcome = Feed().send(messages(rows, "state"), batch=3).finish()
     assert (outcome.counts["pairs"], outcome.events["track_holes"]) == (0, len(rows))
+
+
+@pytest.mark.parametrize("ahead", [1.95, 3.05, 11.0])
+@pytest.mark.parametrize("strays", [1, 3])
+def test_frames_stamped_ahead_make_no_good_frame_late(ahead, strays):
+    times = [step / 10 + ahead * (40 <= step < 40 + strays) for step in range(200)]
+    sent = [message for time in times for message in messages(platoon([time]), "frame")]
+    assert "late" not in Feed().send(sent, batch=1).finish().dropped
+
+
+@pytest.mark.parametrize("restoring", [False, True])
+def test_a_road_of_frames_soon_stops_waiting_after_one_single_state(restoring):
+    sent = messages(platoon(range(30)), "frame")
+    sent.insert(10, messages([state(10, "once", 900)], "state")[0])
+    feed = Feed().send(sent[:13], batch=1, restoring=restoring)
+    assert times_tested(feed)[-1] == 9
+    assert times_tested(feed.send(sent[13:19], batch=1, restoring=restoring))[-1] == 17
+
+
+def test_a_vehicle_whose_states_come_just_after_each_frame_loses_only_the_first():
+    sent = []
+    for time in range(20):
+        sent += messages(platoon([time]), "frame")
+        sent += messages([state(time, "own", 20 * time + 500)] * (time >= 10), "state")
+    assert Feed().send(sent, batch=1).finish().dropped == {"late": 1}

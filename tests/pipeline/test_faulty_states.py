@@ -71,8 +71,8 @@ def test_a_rejected_repeat_does_not_hide_the_sound_state():
     assert outcome(sorted(rows, key=lambda row: row["time"])) == (SOUND, 0, 60)
 
 
-def test_a_stuck_speed_lets_no_pair_pass_that_would_fail():
-    assert outcome(approach({"speed": 25.0})) == ([True] * 20, 10, 0)
+def test_a_stuck_speed_hides_no_failure():
+    assert outcome(approach({"speed": 25.0})) == (SOUND, 0, 0)
 
 
 @pytest.mark.parametrize("encoding", ["frame", "arrow"])

@@ -56,10 +56,9 @@ def test_its_alarms_are_those_raised_live():
     for time in np.unique(states.time):
         notices = engine.push(states[states.time == time], time)
         raised += [notice.alarm for notice in notices if notice.alarm.status == "raised"]
-    history = digested(rows, 300).alarms
-    assert history.raised == len(raised) > 10
-    told = sorted((alarm.start, alarm.sentence) for alarm in history.longest())
-    assert told == sorted((alarm.start, alarm.explanation) for alarm in raised)
+    told = {past.raised for past in digested(rows, 300).alarms.longest()}
+    assert told == set(raised)
+    assert len(raised) > 10
 
 
 def test_states_kept_for_drawing_are_bounded_and_a_quiet_lane_stays_whole(monkeypatch):

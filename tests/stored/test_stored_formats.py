@@ -38,7 +38,7 @@ def test_a_checkpoint_carries_on_to_the_same_episodes(folder):
     """It holds open episodes and waiting states; the messages are those that came after it."""
     feed = Feed()
     feed.pipeline = snapshot.load((folder / "checkpoint.bin").read_bytes(), feed.settings)
-    began_before = set(feed.pipeline.stages.running.identities.id.tolist())
+    began_before = set(feed.pipeline.stages.unfinished.episodes.identities.id.tolist())
     outcome = feed.send(msgspec.msgpack.decode((folder / "messages.bin").read_bytes())).finish()
     assert began_before
     assert began_before <= set(outcome.closed)

@@ -14,7 +14,7 @@ from monitor.errors import InputError
 from monitor.outputs.plan.ground import Ground, hot_spots, map_lanes, points_of, traces
 from monitor.outputs.plan.scene import CONTEXT, VERDICTS, Scene, steps_of
 from monitor.pipeline.published import Episode
-from monitor.pipeline.results import Tested
+from monitor.pipeline.tested import Tested
 from monitor.settings import RoadSettings
 
 MAX_VEHICLES = 1500

@@ -18,7 +18,8 @@ from monitor.outputs.live.alarms import RECENT, AlarmLog
 from monitor.outputs.metrics.registry import Metrics, RoadStatus
 from monitor.outputs.plan.scene import Scene, steps_of
 from monitor.pipeline.published import Episode
-from monitor.pipeline.results import Result, Tested
+from monitor.pipeline.results import Result
+from monitor.pipeline.tested import Tested
 from monitor.settings import Settings
 
 MAX_ROADS, SHOWN_EPISODES, SHOWN_ALARMS = 200, 8, 12

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from monitor.arrays import Floats, Ints
 from monitor.columns.sorting import run_starts
-from monitor.pipeline.results import Tested
+from monitor.pipeline.tested import Tested
 
 
 class ByRoad:

@@ -6,7 +6,7 @@ from typing import get_args
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.outputs.metrics.by_road import ByRoad, Groups, Slots, lengths
+from monitor.outputs.metrics.by_road import ByRoad, Groups, Slots
 from monitor.pipeline.published import Cause, Suspicion
 
 # Multiples of 1/8, which a multiplication finds exactly and far faster than a search.
@@ -25,7 +25,7 @@ RECENT = (
 _OF_STEPS = (
     *RECENT,
     *("overlaps", "early_warnings", "responses", "unsafe_responses"),
-    *("insertions", "non_manageable_insertions", "demand_sum"),
+    *("manageable_insertions", "non_manageable_insertions", "demand_sum"),
 )
 _COLUMN = {
     name: index
@@ -49,38 +49,17 @@ class Totals(ByRoad):
                 slot = slots[road]  # first, since it may replace the matrix
                 self._values[slot, _COLUMN[name]] += count
 
-    def add_steps(self, groups: Groups, failing: Ints) -> Floats:
-        """Returns the batch's own counts of `RECENT`, by group."""
-        tested = groups.tested
-        pairs, responses, insertions = tested.pairs, tested.responses, tested.insertions
-        states, pair_counts = lengths(groups.row_edges), lengths(groups.pair_edges)
-        if tested.vehicles.context is not None:
-            states -= groups.count_rows(tested.vehicles.context.nonzero()[0])
-        overlaps = groups.count_pairs(pairs.overlap.nonzero()[0])
-        columns = {
-            "pairs": pair_counts,
-            "non_manageable": groups.count_pairs(failing),
-            "uncertain_pairs": groups.count_rows(tested.uncertain),
-            "untested_pairs": groups.count_rows(tested.untested),
-            "states": states,
-            "stuck_speed_states": groups.count_rows(tested.stuck),
-            "overlaps": overlaps,
-            "early_warnings": groups.count_pairs(pairs.early_warning.nonzero()[0]),
-            "responses": groups.count_rows(responses.vehicle),
-            "unsafe_responses": groups.count_rows(responses.vehicle.compress(responses.unsafe)),
-            "insertions": groups.count_rows(insertions.vehicle[insertions.manageable]),
-            "non_manageable_insertions": groups.count_rows(
-                insertions.vehicle[~insertions.manageable]
-            ),
-        }
+    def add_steps(self, groups: Groups) -> Floats:
+        """Adds a batch, and returns its own counts of `RECENT` by group."""
+        by_step = np.array([groups.tested.counts[name] for name in _OF_STEPS[:-1]])
         counts = np.zeros((len(groups), len(_OF_STEPS)))
-        for name, column in columns.items():
-            counts[:, _COLUMN[name]] = column
-        counts[:, _COLUMN["demand_sum"]] = self._add_demand(groups, pair_counts - overlaps)
+        counts[:, :-1] = np.add.reduceat(by_step, groups.step_edges[:-1], axis=1).T
+        apart = counts[:, _COLUMN["pairs"]] - counts[:, _COLUMN["overlaps"]]
+        counts[:, -1] = self._add_demand(groups, apart)
         groups.add(self._values[:, : len(_OF_STEPS)], counts)
         return counts[:, : len(RECENT)]
 
-    def _add_demand(self, groups: Groups, apart: Ints) -> Floats | Ints:
+    def _add_demand(self, groups: Groups, apart: Floats) -> Floats | Ints:
         """Most pairs need no braking at all, and fall in the first bucket. Returns the sums."""
         pairs = groups.tested.pairs
         braking = ((pairs.demand > 0) & ~pairs.overlap).nonzero()[0]

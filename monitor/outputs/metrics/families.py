@@ -38,7 +38,7 @@ _LABELLED_COUNTERS = {
     "insertions": (
         "Vehicles entering a lane.",
         "verdict",
-        {"manageable": "insertions", "non_manageable": "non_manageable_insertions"},
+        {"manageable": "manageable_insertions", "non_manageable": "non_manageable_insertions"},
     ),
     "dropped_states": (
         "Sound states that came too late to use, or twice.",

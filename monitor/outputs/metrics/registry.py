@@ -19,6 +19,7 @@ from monitor.outputs.metrics import families
 from monitor.outputs.metrics.road_table import RoadTable
 from monitor.outputs.metrics.status import RoadStatus, statuses
 from monitor.pipeline.results import Result
+from monitor.pipeline.trust import Trust
 from monitor.settings import Settings
 
 __all__ = ["LIMIT_REASONS", "Metrics", "RoadStatus"]
@@ -57,11 +58,12 @@ class Metrics(Collector):
             if event == "oversized_steps":
                 self.rejected.labels("too_many_vehicles").inc(count)
 
-    def resume(self, open_episodes: Iterable[tuple[str, str]]) -> None:
-        """Takes over episodes, as (road, id), that another process opened."""
+    def resume(
+        self, open_episodes: Iterable[tuple[str, str]], verdicts: Iterable[tuple[str, Trust]] = ()
+    ) -> None:
+        """Takes over another process's open episodes, by road and id, and its verdicts on roads."""
         with self._lock:
-            for road, episode in open_episodes:
-                self._table.resume(road, episode)
+            self._table.resume(open_episodes, verdicts)
 
     def forget(self, roads: Collection[str]) -> None:
         with self._lock:

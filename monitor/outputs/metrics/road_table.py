@@ -1,8 +1,7 @@
 """Everything that is kept about the roads, and a copy of it for readers."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -13,9 +12,10 @@ from monitor.outputs.metrics.counts import Recent, Totals
 from monitor.outputs.metrics.episodes import Episodes
 from monitor.outputs.metrics.latest_step import LatestStep
 from monitor.outputs.metrics.map_fit import MapFit
+from monitor.outputs.metrics.motion import Motion
 from monitor.outputs.metrics.places import PlaceCounts
-from monitor.outputs.metrics.spot_checks import MotionCheck, is_plausible
 from monitor.pipeline.results import Result
+from monitor.pipeline.trust import Trust
 from monitor.settings import Settings
 
 
@@ -30,13 +30,10 @@ class Snapshot:
     age: Floats
     stale: Bools
     motion_ratio: Floats
+    untrusted: Bools
     off_map: Floats  # a column for each diagnosis
     open_episodes: Floats
     open_suspect_episodes: Floats
-
-    @cached_property
-    def untrusted(self) -> Bools:
-        return ~is_plausible(self.motion_ratio)
 
     @property
     def rate(self) -> Floats:
@@ -70,7 +67,7 @@ class RoadTable:
     def __init__(self, settings: Settings) -> None:
         self._max_silence = settings.max_silence
         self._totals, self._recent = Totals(), Recent(settings.ratio_window)
-        self._latest, self._motion, self._episodes = LatestStep(), MotionCheck(settings), Episodes()
+        self._latest, self._motion, self._episodes = LatestStep(), Motion(), Episodes()
         self._map_fit = MapFit()
         self._lanes = PlaceCounts(places.MAX_LANES, width=2)
         self._bins = PlaceCounts(places.MAX_POSITION_BINS)
@@ -84,22 +81,26 @@ class RoadTable:
         if result.tested:
             groups = Groups.of(result.tested, self._slots)
             failing = result.tested.pairs.non_manageable.nonzero()[0]
-            self._recent.add(groups, self._totals.add_steps(groups, failing), now)
+            self._recent.add(groups, self._totals.add_steps(groups), now)
             self._latest.set(groups, now)
             self._map_fit.add(groups, self._totals["states"])
             places.add_lanes(self._lanes, groups, failing, now)
             if len(failing):
                 places.add_failures(self._bins, self._cells, groups, failing, now)
-            for slot in self._motion.observe(groups):
-                self._recent.clear(slot)  # verdicts on the faulty feed are no part of its rate
+        for slot in self._motion.set(result.trust, self._slots):
+            self._recent.clear(slot)  # verdicts on the faulty feed are no part of its rate
         self._totals.add_named(result.dropped, self._slots)
         self._totals.add_named(result.events, self._slots)
         if result.episodes:
             self._totals.add_named(self._episodes.add(result.episodes), self._slots)
 
-    def resume(self, road: str, episode: str) -> None:
-        self._slots[road]  # gives the road its series
-        self._episodes.open[road][episode] = False
+    def resume(
+        self, open_episodes: Iterable[tuple[str, str]], verdicts: Iterable[tuple[str, Trust]]
+    ) -> None:
+        for road, episode in open_episodes:
+            self._slots[road]  # gives the road its series
+            self._episodes.open[road][episode] = False
+        self._motion.set(verdicts, self._slots)
 
     def forget(self, roads: Collection[str]) -> None:
         self._slots.forget(roads)
@@ -108,7 +109,7 @@ class RoadTable:
 
     def history(self, road: str, now: float) -> dict[str, object]:
         slot = self._slots.get(road)
-        trusted = slot is not None and is_plausible(self._motion.ratio)[slot]
+        trusted = slot is not None and not self._motion.untrusted[slot]
         return self._recent.history(slot if trusted else None, now)
 
     def snapshot(self, now: float) -> Snapshot:
@@ -125,6 +126,7 @@ class RoadTable:
             age=age,
             stale=~(age <= self._max_silence),
             motion_ratio=self._motion.ratio[slots],
+            untrusted=self._motion.untrusted[slots],
             off_map=self._map_fit.off_map[slots],
             open_episodes=np.array(list(map(len, opened)), float),
             open_suspect_episodes=np.array(list(map(sum, opened)), float),

@@ -11,7 +11,7 @@ from monitor.columns.labels import Labels
 from monitor.columns.states import States
 from monitor.columns.table import Columns
 from monitor.outputs.plan.ground import Ground, points_of
-from monitor.pipeline.results import Tested
+from monitor.pipeline.tested import Tested
 from monitor.settings import RoadSettings
 
 # From the least to the most pressing. `context` belongs to another road, `free` has no leader in

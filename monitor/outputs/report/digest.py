@@ -4,18 +4,27 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.assumptions import by_road
-from monitor.columns.sorting import run_lengths, run_starts
+from monitor.columns.sorting import run_starts
 from monitor.columns.states import TICKS_PER_SECOND
 from monitor.outputs.plan.ground import points_of
-from monitor.outputs.report.alarms import AlarmHistory
+from monitor.outputs.report.alarms import LongestAlarms
 from monitor.outputs.report.moments import Moments
 from monitor.outputs.report.profile import ALARMS, FAILING, NOT_TESTED, OVERLAPS, PAIRS, Profile
 from monitor.outputs.report.sample import Sample
-from monitor.pipeline.results import Result, Tested
+from monitor.pipeline.results import Result
+from monitor.pipeline.tested import Tested
 from monitor.safety.manageability import judge
 from monitor.settings import Settings
 from monitor.traces.trace import Trace
 
+_PROFILED = {
+    "pairs": PAIRS,
+    "non_manageable": FAILING,
+    "overlaps": OVERLAPS,
+    "alarms": ALARMS,
+    "uncertain_pairs": NOT_TESTED,
+    "untested_pairs": NOT_TESTED,
+}
 LANE_STATES, SITE_STATES = 1_500_000, 500_000  # kept for drawing, at 36 bytes each
 DEMAND_STEP, DEMAND_BINS = 0.1, 21  # the last takes everything above 2
 WET_SCALE = 0.6  # takes a car to 3.9 m/s^2: a friction coefficient of 0.4
@@ -39,7 +48,7 @@ class Digest:
         self.lanes = Sample(LANE_STATES)  # places and speeds, by road and chain of lanes
         self.sites = Sample(SITE_STATES)  # coordinates, by road and whether they are degrees
         self.laps: dict[int, float] = {}  # of the roads that are rings
-        self.alarms, self.moments = AlarmHistory(), Moments(settings)
+        self.alarms, self.moments = LongestAlarms(), Moments(settings)
         self.demand = np.zeros(DEMAND_BINS, int)
         self.what_if = dict.fromkeys(WHAT_IF, 0)
 
@@ -49,44 +58,37 @@ class Digest:
 
     def add(self, result: Result) -> None:
         self.moments.add(result)
+        self.alarms.add(result.alarms)
         if not (tested := result.tested):
             return
-        steps, vehicles, pairs = tested.steps, tested.vehicles, tested.pairs
+        steps, vehicles = tested.steps, tested.vehicles
         named = vehicles.road.take(steps.first_row).compact()
         numbers = [self.roads.setdefault(name, len(self.roads)) for name in named.names.to_pylist()]
         road_of_step = np.array(numbers).take(named.codes)
         road = np.repeat(road_of_step, steps.size)
-        followers = {
-            PAIRS: pairs.follower,
-            FAILING: pairs.follower[pairs.non_manageable],
-            OVERLAPS: pairs.follower[pairs.overlap],
-            ALARMS: pairs.follower[pairs.alarm],
-            NOT_TESTED: np.append(tested.uncertain, tested.untested),
-        }
-        time = steps.tick / TICKS_PER_SECOND
+        time, failing = steps.tick / TICKS_PER_SECOND, tested.counted_rows["non_manageable"]
         self.over_time.cover(road_of_step, time, time)
-        for kind, rows in followers.items():
-            counts = run_lengths(np.searchsorted(np.sort(rows), steps.first_row), len(rows))
-            self.over_time.add(kind, road_of_step, time, counts)
+        for name, kind in _PROFILED.items():
+            self.over_time.add(kind, road_of_step, time, tested.counts[name])
 
         own = np.ones(len(vehicles), bool) if vehicles.context is None else ~vehicles.context
         on_lanes = own
         if tested.by_coordinates is not None:
-            self._add_sites(tested, road, own & tested.by_coordinates, followers[FAILING])
+            self._add_sites(tested, road, own & tested.by_coordinates, failing)
             # With no map, lanes and positions are made up.
             mapped = by_road(self.settings, named, lambda road: float(road.map is not None))
             on_lanes = own & (~tested.by_coordinates | np.repeat(mapped > 0, steps.size))
         if on_lanes.any():
-            place = self._add_lanes(tested, road, on_lanes, followers[FAILING])
+            place = self._add_lanes(tested, road, on_lanes, failing)
             if tested.by_coordinates is not None:
                 on_lanes = on_lanes & ~tested.by_coordinates
             place = np.where(on_lanes, place, np.nan)
             ends = (extreme.reduceat(place, steps.first_row) for extreme in (np.fmin, np.fmax))
             self.along_road.cover(road_of_step, *ends)
-            for kind, rows in followers.items():
+            for name, kind in _PROFILED.items():
+                rows = tested.counted_rows[name]
                 rows = rows[on_lanes.take(rows)]
                 self.along_road.add(kind, road.take(rows), place.take(rows))
-        self.alarms.add(tested, road_of_step)
         self._add_demand(tested)
 
     def _add_lanes(self, tested: Tested, road: Ints, these: Bools, failing: Ints) -> Floats:

@@ -10,7 +10,8 @@ from monitor.columns.states import TICKS_PER_SECOND, ticks
 from monitor.outputs.explain import severity
 from monitor.outputs.plan.scene import Scene, steps_of
 from monitor.pipeline.published import Episode
-from monitor.pipeline.results import Result, Tested
+from monitor.pipeline.results import Result
+from monitor.pipeline.tested import Tested
 from monitor.settings import Settings
 
 _MOST_SITES, _MOST_VEHICLES, _TRIED_EPISODES = 64, 3000, 5

@@ -55,7 +55,6 @@ def render(summary: Summary, episodes: list[Episode], digest: Digest) -> str:
         pictured=[(episode, _braking_paths(episode)) for episode in worst[:MAX_WORST]],
         listed=worst,
         suspects=heapq.nlargest(MAX_SUSPECTS, suspects, key=severity),
-        alarms_raised=digest.alarms.raised,
         alarms=_alarms(digest, suspects),
     )
 
@@ -82,18 +81,19 @@ def _ranked_roads(
     )
 
 
-def _alarms(digest: Digest, suspects: Iterable[Episode]) -> list[tuple[str, PastAlarm, str | None]]:
-    """The road, the alarm, and the suspicion on its pair at that time. Suspect ones come last."""
-    names, of_pair = list(digest.roads), defaultdict(list)
+def _alarms(digest: Digest, suspects: Iterable[Episode]) -> list[tuple[PastAlarm, str | None]]:
+    """Returns each alarm with the suspicion on its pair at that time. Suspect ones come last."""
+    of_pair = defaultdict(list)
     for episode in suspects:
         of_pair[episode.road, episode.follower, episode.leader].append(episode)
 
-    def suspicion(alarm: PastAlarm) -> str | None:
-        for episode in of_pair.get((names[alarm.road], alarm.follower, alarm.leader), ()):
+    def suspicion(past: PastAlarm) -> str | None:
+        alarm = past.raised
+        for episode in of_pair.get((alarm.road, alarm.follower, alarm.leader), ()):
             end = episode.start if episode.end is None else episode.end
-            if episode.start - _ALARM_BEFORE_EPISODE <= alarm.end and alarm.start <= end:
+            if episode.start - _ALARM_BEFORE_EPISODE <= past.end and alarm.start <= end:
                 return episode.suspect
         return None
 
-    found = [(names[alarm.road], alarm, suspicion(alarm)) for alarm in digest.alarms.longest()]
-    return sorted(found, key=lambda entry: entry[2] is not None)[:MAX_ALARMS]
+    found = [(past, suspicion(past)) for past in digest.alarms.longest()]
+    return sorted(found, key=lambda entry: entry[1] is not None)[:MAX_ALARMS]

@@ -11,7 +11,7 @@ from monitor.columns.states import COORDINATES
 from monitor.columns.table import Columns
 from monitor.pipeline.episodes.suspicion import signs
 from monitor.pipeline.history import History
-from monitor.pipeline.results import Tested
+from monitor.pipeline.tested import Tested
 from monitor.safety import measures
 
 TOUCHING = -1e6  # a severity below any demand

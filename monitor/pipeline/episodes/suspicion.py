@@ -8,10 +8,10 @@ from enum import IntFlag, auto
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.columns.motion import travelled
+from monitor.columns.motion import Moves
 from monitor.pipeline.history import History
 from monitor.pipeline.published import Suspicion
-from monitor.pipeline.results import Pairs, Tested
+from monitor.pipeline.tested import Pairs, Tested
 
 _DEEPEST_CRUSH = (
     1.0  # metres that bodies can sink into each other without a violent change of speed
@@ -54,42 +54,34 @@ def signs(tested: Tested, history: History, pairs: Pairs) -> Ints:
     in_contact[tested.pairs.follower[close]] = in_contact[tested.pairs.leader[close]] = True
     stuck = np.zeros(len(vehicles), bool)
     stuck[tested.stuck] = True
-    if tested.by_coordinates is not None:  # their speeds were taken from their positions
-        stuck &= ~tested.by_coordinates
+
     overlapping = np.flatnonzero(pairs.overlap)
-    for own_rows in (pairs.follower, pairs.leader):
+    for own_rows, tested_at in ((pairs.follower, pairs.speed), (pairs.leader, pairs.leader_speed)):
         rows = own_rows + history.new_from
         place = history.place.take(rows)
         seen, before = history.linked.take(place), history.order.take(place - 1)
-        seconds = history.seconds_between(before, rows)
+        seen &= ~history.is_copy.take(rows)
+        moves = history.moves(before, rows)
         mark(Sign.NEWCOMER, ~seen & ~history.context.take(rows))
-        mark(Sign.STUCK_SPEED, stuck.take(own_rows))
+        mark(Sign.STUCK_SPEED, stuck.take(own_rows) & (tested_at == history.speed.take(rows)))
         if len(overlapping):
             earlier, span = history.earlier(_IMPACT_SECONDS, rows[overlapping])
             gained = history.report_speed[rows[overlapping]] - history.report_speed[earlier]
             # A follower that speeds up is no sign of either.
             jolt = -gained if own_rows is pairs.follower else np.abs(gained)
             mark(Sign.VIOLENCE, overlapping[jolt > _VIOLENT * np.maximum(span, _IMPACT_SECONDS)])
-        change = np.abs(history.speed.take(rows) - history.speed.take(before))
-        impossible = change > _HARDEST_BRAKING * seconds + _SPEED_NOISE
+        change = np.abs(moves.speed_after - moves.speed_before)
+        impossible = change > _HARDEST_BRAKING * moves.seconds + _SPEED_NOISE
         mark(Sign.SPEED_JUMP, seen & impossible & ~in_contact.take(own_rows))
         noise = 0 if vehicles.accuracy is None else np.nan_to_num(vehicles.accuracy.take(own_rows))
-        mark(Sign.POSITION_JUMP, seen & _jumped(history, before, rows, seconds, noise))
+        mark(Sign.POSITION_JUMP, seen & _jumped(moves, noise))
     return found
 
 
-def _jumped(
-    history: History, before: Ints, rows: Ints, seconds: Floats, noise: Floats | float
-) -> Bools:
-    """Further from where any speed between the two would have put it than braking explains."""
-    speeds = history.speed.take(before), history.speed.take(rows)
-    moved = travelled(history.rows, before, rows)
-    off = np.maximum(moved - np.maximum(*speeds) * seconds, np.minimum(*speeds) * seconds - moved)
-    jumped: Bools = off > _LEAST_JUMP + _NOISE_MARGIN * noise + _HARDEST_BRAKING / 4 * seconds**2
-    # Positions may start anew in another lane.
-    i = np.flatnonzero(jumped)
-    same_lane = history.lane.codes[before[i]] == history.lane.codes[rows[i]]
-    jumped[i] = same_lane | np.isnan(history.rows.position[rows[i]])
+def _jumped(moves: Moves, noise: Floats | float) -> Bools:
+    """Marks the moves that neither their speeds, nor braking, nor noise can explain."""
+    allowed = _LEAST_JUMP + _NOISE_MARGIN * noise + _HARDEST_BRAKING / 4 * moves.seconds**2
+    jumped: Bools = moves.unexplained_metres > allowed
     return jumped
 
 

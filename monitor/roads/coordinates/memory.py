@@ -43,12 +43,25 @@ class Memory:
         history = trails.kept(self.history, self.latest.odometer, tracks)
         return replace(self, latest=self.latest[tracks], history=history)
 
+    def only(self, clocks: Collection[int]) -> Self:
+        return self._where(list(clocks), invert=False)
+
     def without(self, clocks: Collection[int]) -> Self:
-        ended = list(clocks)
+        return self._where(list(clocks), invert=True)
+
+    def joined(self, other: Self) -> Self:
+        """Adds what is remembered of other clocks."""
+        tables = {n: own.concat([own, getattr(other, n)]) for n, own in vars(self).items()}
+        tables["origins"] = tables["origins"][np.argsort(tables["origins"].clock)]
+        return type(self)(**tables)
+
+    def _where(self, clocks: list[int], invert: bool) -> Self:
+        if not len(self.origins):  # no clock has had coordinates
+            return self
         return replace(
-            self.with_tracks(~np.isin(self.latest.clock, ended)),
-            origins=self.origins[~np.isin(self.origins.clock, ended)],
-            passings=self.passings[~np.isin(self.passings.clock, ended)],
+            self.with_tracks(np.isin(self.latest.clock, clocks, invert=invert)),
+            origins=self.origins[np.isin(self.origins.clock, clocks, invert=invert)],
+            passings=self.passings[np.isin(self.passings.clock, clocks, invert=invert)],
         )
 
     def pack(self) -> bytes:

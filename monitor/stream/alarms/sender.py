@@ -4,8 +4,6 @@ import logging
 import threading
 import time
 from collections import deque
-from contextlib import suppress
-from typing import Any
 
 from kafka import KafkaProducer
 from kafka.errors import AuthorizationError, KafkaError, KafkaTimeoutError
@@ -15,24 +13,25 @@ from monitor.logs import fields
 from monitor.pipeline.published import Alarm
 from monitor.settings import KafkaSettings
 from monitor.stream import connection
+from monitor.stream.send_queue import Record, SendQueue, ordered_producer
 
 log = logging.getLogger(__name__)
 
 _RETRY_INTERVAL = 10.0
-_DELIVERY_MS = 5000  # after this a raised alarm is old news, and is given up
-_MOST_PENDING = 50_000
+_DELIVERY_SECONDS = 5  # after this a raised alarm is old news, and is given up
+_MOST_OWED = 50_000
 
 
 class Sender:
     def __init__(self, kafka: KafkaSettings) -> None:
-        self._kafka = kafka
+        self._kafka, self._queue = kafka, SendQueue(on_refused=self._refused)
         self._producer: KafkaProducer | None = None
-        self._pending: deque[tuple[Any, Alarm]] = deque()
         # A sign would stay lit without these, so they are sent however late.
-        self._owed: deque[Alarm] = deque(maxlen=_MOST_PENDING)
+        self._owed: deque[Alarm] = deque(maxlen=_MOST_OWED)
         self._sent: set[str] = set()  # raised, and not cleared yet
         self._connecting = threading.Thread(target=self._connect, daemon=True)
-        self._next_attempt, self._refused = 0.0, False
+        self._next_attempt, self._forbidden = 0.0, False
+        self._delivered = 0
         self.problem: str | None = None
         self.unpublished = 0
         self._connecting.start()
@@ -44,27 +43,26 @@ class Sender:
     def send(self, alarm: Alarm) -> None:
         if alarm.status == "cleared" and alarm.id not in self._sent:
             self.unpublished += 1
-            return
-        try:
-            if self._producer is None or len(self._pending) >= _MOST_PENDING:
-                raise KafkaError(self.problem or "the broker does not keep up")
+        elif (producer := self._producer) is None or self._queue.full:
+            self._not_sent(alarm, KafkaError(self.problem or "the broker does not keep up"))
+        else:
             value, key = alarm.model_dump_json().encode(), alarm.road.encode()
-            self._pending.append((self._producer.send(self._kafka.alarms_topic, value, key), alarm))
+            self._queue.add(Record(self._kafka.alarms_topic, key, value))
             (self._sent.add if alarm.status == "raised" else self._sent.discard)(alarm.id)
-        except KafkaError as error:
-            self._failed(alarm, error)
+            self._queue.push(producer)
 
     def owe(self, cleared: Alarm) -> None:
         self._owed.append(cleared)
 
     def turn(self) -> None:
-        while self._pending and self._pending[0][0].is_done:
-            future, alarm = self._pending.popleft()
-            if future.failed():
-                self._failed(alarm, future.exception)
-            elif self._producer:
-                self.problem, self._refused = None, False
-        if self._producer and self._owed and not self._pending:
+        queue = self._queue
+        queue.note_answers()
+        if queue.delivered > self._delivered and self._producer:
+            self.problem, self._forbidden = None, False
+        self._delivered = queue.delivered
+        for record in queue.take(len(queue.unsent)):  # the producer knows of no such topic
+            self._refused(record, KafkaError(f"topic {record.topic} is missing"))
+        if self._producer and self._owed and not queue:
             for _ in range(len(self._owed)):
                 alarm = self._owed.popleft()
                 self._sent.add(alarm.id)
@@ -76,18 +74,21 @@ class Sender:
 
     def close(self) -> None:
         if self._producer:
-            with suppress(KafkaError):
-                self._producer.close(timeout=1)
+            connection.close(self._producer)
 
-    def _failed(self, alarm: Alarm, error: BaseException) -> None:
+    def _refused(self, record: Record, error: Exception) -> None:
+        self._not_sent(Alarm.model_validate_json(record.value or b""), error)
+
+    def _not_sent(self, alarm: Alarm, error: Exception) -> None:
         if alarm.status == "cleared":
             self._owed.append(alarm)
         else:
             self.unpublished += 1
         if producer := self._producer:  # the topic may be gone, and asking for it again would block
             self._producer, self._next_attempt = None, time.monotonic() + _RETRY_INTERVAL
-            threading.Thread(target=_close_quietly, args=[producer], daemon=True).start()
-            self._refused = isinstance(error, AuthorizationError)
+            closing = producer, _DELIVERY_SECONDS
+            threading.Thread(target=connection.close, args=closing, daemon=True).start()
+            self._forbidden = isinstance(error, AuthorizationError)
             self._complain(str(error))
 
     def _connect(self) -> None:
@@ -96,21 +97,20 @@ class Sender:
             with connection.explained(kafka):
                 wanted = {kafka.alarms_topic: {"num_partitions": kafka.partitions}}
                 connection.ensure_topics(kafka, wanted)
-                producer = connection.producer(
+                producer = ordered_producer(
                     kafka,
-                    enable_idempotence=False,
-                    max_in_flight_requests_per_connection=1,
+                    wanted,
                     max_block_ms=500,
-                    request_timeout_ms=_DELIVERY_MS // 2,
-                    delivery_timeout_ms=_DELIVERY_MS,
+                    request_timeout_ms=500 * _DELIVERY_SECONDS,
+                    delivery_timeout_ms=1000 * _DELIVERY_SECONDS,
                 )
                 try:
                     _await_metadata(producer, kafka)
                 except KafkaError:
-                    _close_quietly(producer)
+                    connection.discard(producer)
                     raise
             self._producer = producer
-            if not self._refused:  # otherwise only a message that gets through shows a cure
+            if not self._forbidden:  # otherwise only a message that gets through shows a cure
                 self.problem = None
         except BrakewatchError as error:
             self._next_attempt = time.monotonic() + _RETRY_INTERVAL
@@ -132,8 +132,3 @@ def _await_metadata(producer: KafkaProducer, kafka: KafkaSettings) -> None:
         except KafkaTimeoutError:
             if time.monotonic() > deadline:
                 raise
-
-
-def _close_quietly(producer: KafkaProducer) -> None:
-    with suppress(KafkaError):
-        producer.close(timeout=_DELIVERY_MS / 1000)

@@ -115,6 +115,7 @@ class _Worker:
             update.skipped, tail.skipped = update.skipped + tail.skipped, 0
             update.unpublished, sender.unpublished = update.unpublished + sender.unpublished, 0
             update.roads, update.presents = list(engine.roads), engine.presents
+            update.left_out += engine.take_left_out()
             self._reading = tail.partitions
 
     def _publish(self, notices: Iterable[Notice]) -> None:

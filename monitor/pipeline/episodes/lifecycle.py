@@ -1,4 +1,4 @@
-"""Joins failing steps into episodes. The work grows with the failing pairs alone."""
+"""Opens, extends and closes episodes. An episode ends after a calm, or with its pair."""
 
 import hashlib
 from dataclasses import replace
@@ -10,22 +10,19 @@ from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.arrow import from_texts
 from monitor.columns.assumptions import by_road
 from monitor.columns.labels import Labels
-from monitor.columns.sorting import stable_order
-from monitor.columns.states import ticks, to_ticks
+from monitor.columns.states import to_ticks
 from monitor.pipeline.episodes.figures import EpisodeFigures
 from monitor.pipeline.episodes.open import CAUSES, Identities, OpenEpisodes
 from monitor.pipeline.history import History
-from monitor.pipeline.results import Result, Tested
+from monitor.pipeline.joining import ALARM_CALM, EPISODE_CALM, join
+from monitor.pipeline.results import Result
+from monitor.pipeline.tested import Tested
 from monitor.settings import Settings
-
-CLEAR_TICKS = ticks(0.5)
-ALARM_CLEAR_TICKS = ticks(1.0)  # longer, since a sign must not flicker
-# What follows a failing step, unless it is the row at which the batch leaves it open.
-_CLOSES, _FAILS_AGAIN = -1, -2
+from monitor.timing.vote import FOREVER
 
 
 def advance(
-    running: OpenEpisodes | None,
+    ongoing: OpenEpisodes | None,
     history: History,
     tested: Tested,
     settings: Settings,
@@ -33,33 +30,29 @@ def advance(
 ) -> OpenEpisodes | None:
     """Adds this batch's messages to `result`, and returns the episodes that are still open."""
     pairs = tested.pairs
-    triggers = {"failure": ~pairs.manageable, "warning": pairs.early_warning, "alarm": pairs.alarm}
-    failing_pairs = np.flatnonzero(triggers[settings.trigger])
-    if not (running or len(failing_pairs)):
+    failing_pairs = np.flatnonzero(pairs.triggered(settings.trigger))
+    if not (ongoing or len(failing_pairs)):
         return None
     rows = pairs.follower[failing_pairs] + history.new_from
-    failing = np.zeros(len(history.order), bool)
-    failing[rows] = True
 
-    # An entry is an open episode or a failing step. In track order, those of one episode adjoin.
+    # An entry is an open episode or a failing step.
     entries = EpisodeFigures.of_steps(tested, history, failing_pairs)
-    known = len(running) if running else 0
-    if running:
-        rows = np.concatenate([running.identities.row, rows])
-        entries = EpisodeFigures.concat([running.figures, entries])
-    order = stable_order(history.place.take(rows))
-    end = entries.end.take(order)
-    clear = ALARM_CLEAR_TICKS if settings.trigger == "alarm" else CLEAR_TICKS
-    fate = _fates(history, failing, rows.take(order), end, clear)
-    last = np.flatnonzero(fate != _FAILS_AGAIN)
-    first = np.append(0, last[:-1] + 1)
-    size, heads = last + 1 - first, order[first]
-
+    elapsed = tested.steps.elapsed.take(pairs.step.take(failing_pairs))
+    known = len(ongoing) if ongoing else 0
+    if ongoing:
+        rows = np.concatenate([ongoing.identities.row, rows])
+        entries = EpisodeFigures.concat([ongoing.figures, entries])
+    step_before = entries.end - np.append(np.zeros(known, np.int64), elapsed)
+    pair, last_row, latest = _pairs_of(history, rows)
+    calm = ALARM_CALM if settings.trigger == "alarm" else EPISODE_CALM
+    joined = join(pair, entries.end, step_before, latest, calm)
+    order, first, size, heads = joined.order, joined.first, joined.size, joined.first_entry
+    end, stays = entries.end.take(order), joined.ongoing
     is_new = heads >= known
     who = _opened(history, tested, rows[heads[is_new]], entries.position[heads[is_new]])
-    if running:
+    if ongoing:
         source = np.where(is_new, known + np.cumsum(is_new) - 1, heads)
-        who = Identities.concat([running.identities, who])[source]
+        who = Identities.concat([ongoing.identities, who])[source]
 
     # The `open` message describes the first moment that it is due, in any batching.
     due = who.start + to_ticks(by_road(settings, who.road, lambda road: road.min_duration))
@@ -69,8 +62,7 @@ def advance(
         figures = entries.combined(order, first[opens], early[opens] + 1)
         result.episodes += OpenEpisodes(who[opens], figures).messages("open", settings)
 
-    stays = fate[last] != _CLOSES
-    row = history.carried_row.take(np.where(stays, fate[last], 0))
+    row = history.carried_row.take(np.where(stays, last_row.take(heads), 0))
     who = replace(who, row=row, announced=who.announced | opens)
     episodes = OpenEpisodes(who, entries.combined(order, first, size))
     close(episodes, ~stays, settings, result)
@@ -91,23 +83,17 @@ def close(
     return OpenEpisodes(replace(who, steps_when_closed=told), episodes.figures)
 
 
-def _fates(history: History, failing: Bools, rows: Ints, since: Ints, clear: int) -> Ints:
-    """Walks all entries forward together, for at most `clear` ticks."""
-    fate = np.full(len(rows), _CLOSES)
-    entry, leader = np.arange(len(rows)), history.leader_of(rows)
-    while len(entry):
-        step = history.step[rows]
-        at_end = step == history.last_step[step]
-        fate[entry[at_end]] = rows[at_end]
-        place = history.place[rows] + 1
-        goes_on = history.linked[place]
-        entry, rows = entry[goes_on], history.order[place[goes_on]]
-        same_pair = history.leader_of(rows) == leader[entry]
-        fate[entry[same_pair & failing[rows]]] = _FAILS_AGAIN
-        recent = history.tick[history.step[rows]] - since[entry] < clear
-        undecided = same_pair & ~failing[rows] & recent
-        entry, rows = entry[undecided], rows[undecided]
-    return fate
+def _pairs_of(history: History, rows: Ints) -> tuple[Ints, Ints, Ints]:
+    """Returns each row's pair, the pair's last row, and the tick up to which it is known.
+
+    A pair that has ended is known for ever, since nothing can join its episode any more.
+    """
+    numbers = history.pair_numbers()
+    pair = numbers.take(history.place.take(rows))
+    last_row = history.order.take(np.searchsorted(numbers, pair, "right") - 1)
+    step = history.step.take(last_row)
+    goes_on = step == history.last_step.take(step)
+    return pair, last_row, np.where(goes_on, history.tick.take(step), FOREVER)
 
 
 def _opened(history: History, tested: Tested, rows: Ints, position: Floats) -> Identities:

@@ -56,8 +56,8 @@ def changed(rows, which, **to):
         ),
         pytest.param(moving(position=0.01, speed=0), [], id="standing"),
         pytest.param(changed(moving(), bool, lane=lambda r: int(r["time"])), [], id="new lanes"),
-        pytest.param(on_a_site(20), [0.98], id="coordinates"),
-        pytest.param(on_a_site(20, stated=3.6), [0.98 / 3.6], id="coordinates and km/h"),
+        pytest.param(on_a_site(20), [0.995], id="coordinates"),
+        pytest.param(on_a_site(20, stated=3.6), [0.995 / 3.6], id="coordinates and km/h"),
     ],
 )
 def test_two_seconds_of_motion_are_compared_with_speeds(rows, expected, batch):

@@ -1,0 +1,91 @@
+"""The same generated feeds give the same results in `replay`, in the record and in alarms."""
+
+import random
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import monitor
+from monitor.alarms.active import raised_alarms
+from monitor.columns.states import States
+from monitor.columns.validation import coerce
+from monitor.pipeline import offline, snapshot
+from monitor.settings import Settings
+from tests.alarms.scenes import watched
+from tests.generated import ROGUE, Recipe
+from tests.outputs.scraped import Scraped
+from tests.traffic import Feed, replayed, table_of
+
+RECIPES = [Recipe.drawn(seed) for seed in range(60)]
+
+
+def named(recipe):
+    return "-".join(str(value) for value in vars(recipe).values())
+
+
+def live(recipe, sent):
+    """The daemon's own code, with idle flushing, and restarts from checkpoints anywhere."""
+    accepted, chance, scraped = [], random.Random(recipe.seed), Scraped()
+    feed = Feed(accepted.append, on_result=scraped.metrics.observe)
+    batch, start = max(recipe.batch, len(sent) // 60), 0
+    while start < len(sent):
+        some = sent[start : start + chance.randint(1, batch)]
+        if start and some[0][1] - sent[start - 1][1] > 6:
+            feed.idle(sent[start - 1][1]).idle(some[0][1])
+        feed.send(some, now=some[-1][1])
+        start += len(some)
+        if chance.random() < 0.2:
+            feed.pipeline = snapshot.load(
+                snapshot.dump(feed.pipeline), feed.settings, accepted.append
+            )
+    return feed.finish(), scraped, States.concat(accepted).to_arrow().to_pylist()
+
+
+@pytest.mark.parametrize("recipe", RECIPES, ids=named)
+def test_the_record_gives_what_replay_gives(recipe):
+    rows, sent = recipe.sent()
+    outcome, scraped, accepted = live(recipe, sent)
+
+    # Only the wrong clock may lose states, and each of those is counted.
+    sound = [row for row in rows if row["id"] != ROGUE]
+    assert sum(row["id"] != ROGUE for row in accepted) == len(sound)
+    assert outcome.used + outcome.dropped.total() == len(rows)
+    # `replay` waits for ever, so nothing is late for it. It is given what was not dropped.
+    kept = rows if len(accepted) == len(rows) else accepted
+    assert outcome == replayed(kept, batch_states=max(recipe.batch, 100))
+    assert outcome.counts["pairs"] > 0
+
+    summary = monitor.analyze(pd.DataFrame(kept)).summary
+    for name in ("pairs", "non_manageable", "overlaps", "uncertain_pairs", "untested_pairs"):
+        assert scraped.values(f"{name}_total") == [summary[name]]
+    assert sum(scraped.values("episodes_total")) == summary["episodes"]
+    untrusted = [road for (road,), value in scraped.samples("untrusted").items() if value]
+    assert untrusted == summary["untrusted_roads"] == ["r"] * (recipe.speed_factor != 1)
+
+
+def alarms_in_replay(rows):
+    results = offline.run(coerce(table_of(rows)), Settings(), 500)
+    return [a for result in results for events in result.alarms for a in raised_alarms(events)]
+
+
+@pytest.mark.parametrize("recipe", RECIPES[:30], ids=named)
+def test_on_a_punctual_feed_the_alarms_agree_too(recipe):
+    rows, sent = replace(recipe, clock_error=0).sent()
+    expected = alarms_in_replay(rows)
+    raised = [alarm for _, alarm in watched(sent, batch=None) if alarm.status == "raised"]
+    if recipe.encoding != "own clocks":
+        assert {alarm.id for alarm in raised} == {alarm.id for alarm in expected}
+        return
+    # Live steps fall where the reports do, and those of `replay` on a grid. So each must be near.
+    for these, others in ((raised, expected), (expected, raised)):
+        clear = [a for a in these if (a.needed_decel or 99) > a.max_decel]
+        assert {(a.follower, a.leader) for a in clear} <= {(a.follower, a.leader) for a in others}
+
+
+def test_the_feeds_cover_every_kind_and_have_events_to_agree_on():
+    for name, kinds in dict(place=3, encoding=6, rate=5, vehicles=6, clock_error=8).items():
+        assert len({getattr(recipe, name) for recipe in RECIPES[:30]}) == kinds
+    feeds = [recipe.sent()[0] for recipe in RECIPES[:12]]
+    assert sum(bool(replayed(rows).closed) for rows in feeds) >= 9
+    assert sum(bool(alarms_in_replay(rows)) for rows in feeds) >= 9
