@@ -11,6 +11,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from benchmarks.beside import compared
+
 
 def _names() -> list[str]:
     """A benchmark is a module or package here that has `run(quick)`. Importing them all is slow."""
@@ -31,6 +33,8 @@ def main() -> int:
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--quick", action="store_true", help="small inputs: rough figures")
+    parser.add_argument("--beside", metavar="COMMIT", help="take turns with that commit's code")
+    parser.add_argument("--rounds", type=int, default=3, help="of those turns")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(NAMES):
         parser.error(f"no benchmark is named {min(unknown)}; there are {', '.join(NAMES)}")
@@ -40,9 +44,11 @@ def main() -> int:
     for name in arguments.names or NAMES:
         print(f"bench: {name}", file=sys.stderr)
         try:
-            results[name] = import_module(f"benchmarks.{name.replace('-', '_')}").run(
-                arguments.quick
-            )
+            if commit := arguments.beside:
+                results[name] = compared(name, commit, arguments.quick, arguments.rounds)
+            else:
+                module = import_module(f"benchmarks.{name.replace('-', '_')}")
+                results[name] = module.run(arguments.quick)
         except Exception as error:  # the others are still worth having
             traceback.print_exc()
             results[name], failed = {"error": str(error)}, True

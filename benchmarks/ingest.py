@@ -99,8 +99,7 @@ def _throughput(feed: Feed, messages: list[bytes]) -> dict[str, float]:
     with _ingest(feed, source) as ingest:
 
         def progress() -> tuple[float, float, float]:
-            cpu = ingest.get("/metrics?name[]=process_cpu_seconds_total")[1].split()[-1]
-            return ingest.total("ingest_states_total"), time.perf_counter(), float(cpu)
+            return ingest.total("ingest_states_total"), time.perf_counter(), ingest.cpu_seconds()
 
         ingest.wait_until(lambda: ingest.total("ingest_states_total") > 0)
         first = progress()

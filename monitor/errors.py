@@ -16,6 +16,6 @@ class InputError(BrakewatchError, ValueError):
 
 
 def listing(names: Sequence[str], most: int = 12) -> str:
-    """For a message that must stay one readable line, whatever a file holds."""
+    """Lists names for a message that must stay one readable line, whatever a file holds."""
     shown = [repr(name[:40])[1:-1] for name in names[:most]]
     return ", ".join(shown + ["..."] * (len(names) > most))

@@ -12,7 +12,7 @@ _BURST, _PERIOD = 5, 10.0
 
 
 def fields(**values: Any) -> dict[str, Any]:
-    """For a logging call's `extra`. Users' text goes here, never in the message."""
+    """Returns a logging call's `extra`. Users' text goes here, never in the message."""
     return {"fields": values}
 
 

@@ -97,7 +97,7 @@ def settings_for(trace: Trace, settings: Settings) -> Settings:
 
 
 def selection_for(trace: Trace, selection: Selection) -> Selection:
-    """With the lanes of each edge that it names."""
+    """Returns the selection with the lanes of each edge that it names."""
     if trace.file_lanes is not None:  # `narrow` has chosen
         return replace(selection, lanes=())
     return replace(selection, lanes=_with_edges(trace.states.lane, selection.lanes))

@@ -22,7 +22,9 @@ def temporary_id(road: str, vehicle: str) -> str:
 
 
 def heard(deliveries: Iterable[Delivery]) -> Iterator[Delivery]:
-    """Without the red lights, which send no BSM, and with collisions between the BSMs' ids."""
+    """Returns the delivery without the red lights, which send no BSM, and with collisions between
+    the BSMs' ids.
+    """
     for delivery in deliveries:
         states = delivery.states
         collisions = [
@@ -38,7 +40,7 @@ def heard(deliveries: Iterable[Delivery]) -> Iterator[Delivery]:
 
 
 def encode(states: States, start: float, period: float) -> Iterator[bytes]:
-    """One message for each vehicle. `start` is the Unix time of the simulator's time 0."""
+    """Yields one message for each vehicle. `start` is the Unix time of the simulator's time 0."""
     assert states.lat is not None
     assert states.lon is not None
     assert states.heading is not None

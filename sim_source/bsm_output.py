@@ -32,7 +32,7 @@ def log(path: Path, period: float) -> Iterator[Send]:
 
 @contextmanager
 def topic(kafka: KafkaSettings, period: float, stopping: Callable[[], bool]) -> Iterator[Send]:
-    """With no key, as the ODE sends them, and with time 0 at the present."""
+    """Publishes the messages with no key, as the ODE sends them, and with time 0 at the present."""
     from monitor.stream.publisher import StatePublisher
 
     with StatePublisher(kafka, stopping=stopping) as publisher:

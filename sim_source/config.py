@@ -27,7 +27,7 @@ class Section(BaseModel):
 
 
 class Fleet(Section):
-    """One kind of vehicle. The defaults are the paper's."""
+    """This is one kind of vehicle. The defaults are the paper's."""
 
     speed_limit: KmPerHour = 110
     acceleration: Acceleration = 1.5
@@ -51,7 +51,7 @@ class Trucks(Fleet):
 
 
 class Stretch(Fleet):
-    """What rings and open roads share. The fleet that it inherits is its cars."""
+    """This is what rings and open roads share. The fleet that it inherits is its cars."""
 
     name: str = Field(min_length=1, max_length=60)
     copies: int = Field(1, ge=1, le=MAX_ROADS)
@@ -85,7 +85,7 @@ class Stretch(Fleet):
 
 
 class RingRoad(Stretch):
-    """The paper's closed single-lane road."""
+    """This is the paper's closed single-lane road."""
 
     name: str = Field("ring", min_length=1, max_length=60)
     length: Kilometres = 100
@@ -158,7 +158,7 @@ class Sensor(Section):
 
     @property
     def whole_frames(self) -> bool:
-        """Whether each instant of a road still arrives in one piece."""
+        """This says whether each instant of a road still arrives in one piece."""
         return not (self.delay or self.own_clocks or self.clock_error)
 
 
@@ -179,7 +179,7 @@ class Scenario(Section):
 
     @property
     def period(self) -> float:
-        """Seconds between one vehicle's states."""
+        """This is the time between one vehicle's states."""
         return 1 / self.sample_rate if self.sample_rate else self.response_time
 
     @model_validator(mode="after")

@@ -18,7 +18,9 @@ _CRAWL = 5.0  # m/s, below which nobody panics or drifts off
 def plan(
     cars: Vehicles, layout: LaneLayout, time: float, rng: np.random.Generator, calm: bool
 ) -> tuple[Floats, Bools]:
-    """Each vehicle's acceleration, and whether that is more than is safe behind its leader."""
+    """Returns each vehicle's acceleration, and whether that is more than is safe behind
+    its leader.
+    """
     lane, v, tau = cars.lane, cars.speed, layout.tau
     behind = cars.followers()
     safe = np.full(len(cars), np.inf)
@@ -44,7 +46,9 @@ def plan(
 
 
 def _for_standing_obstacles(cars: Vehicles, layout: LaneLayout, time: float) -> Floats:
-    """The safe speed before a ramp's end or a stop line. Who cannot stop for a light drives on."""
+    """Returns the safe speed before a ramp's end or a stop line. Who cannot stop for a light drives
+    on.
+    """
     stopping, _ = layout.lights(time)
     to_line = np.where(stopping, layout.stop_line, np.inf)[cars.lane] - cars.position
     to_line[cars.speed**2 > 2 * cars.max_decel * to_line] = np.inf

@@ -37,7 +37,7 @@ class Geography:
                 taken += stretch.metres / np.pi if is_ring else self._radius * _SWING**2
 
     def place(self, states: States) -> States:
-        """The same vehicles by their centres, with no lane or position."""
+        """Returns the same vehicles by their centres, with no lane or position."""
         if not len(states):
             return states
         assert states.length is not None
@@ -74,7 +74,7 @@ class Geography:
 
 
 def _winding(along: Floats, radius: float) -> tuple[Floats, Floats, Floats]:
-    """East, north, and the direction anticlockwise from east."""
+    """Returns east, north, and the direction anticlockwise from east."""
     arc, into = np.divmod(along / radius, 2 * _SWING)
     side = 1 - 2 * (arc % 2)  # left first, then right
     swung = into - _SWING

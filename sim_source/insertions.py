@@ -13,7 +13,7 @@ _MERGE_FROM = 0.5  # the share of a ramp that lies before its merging lane
 
 
 def fill(layout: LaneLayout, rng: np.random.Generator) -> Vehicles:
-    """Each lane at its density, at rest."""
+    """Fills each lane at its density, at rest."""
     cars = Vehicles.draw(np.repeat(np.arange(len(layout)), layout.vehicles), 0, layout, rng)
     fits = np.zeros(len(cars), bool)
     firsts = np.cumsum(layout.vehicles) - layout.vehicles
@@ -80,7 +80,7 @@ def change_lanes(
 def _intentions(
     cars: Vehicles, layout: LaneLayout, rng: np.random.Generator
 ) -> tuple[Ints, Ints, Bools]:
-    """Who looks for a gap in this step, in which lane, and whether carelessly."""
+    """Returns who looks for a gap in this step, in which lane, and whether carelessly."""
     on_ramp = layout.is_ramp[cars.lane]
     restless = rng.random(len(cars)) < layout.change_chance[cars.lane]
     mover = np.flatnonzero((on_ramp | restless) & np.isinf(cars.tow_at))
@@ -99,7 +99,7 @@ def _intentions(
 
 
 def _pace(cars: Vehicles, driver: Ints, leader: Ints) -> Floats:
-    """The speed that each driver could expect to keep behind `leader`."""
+    """Returns the speed that each driver could expect to keep behind `leader`."""
     desired = cars.desired_speed[driver]
     held = (leader != NOBODY) & (cars.gap(driver, leader) < _LOOK_AHEAD * desired)
     return np.where(held, np.minimum(desired, cars.speed[leader]), desired)

@@ -32,7 +32,7 @@ class LaneLayout:
             return column(lambda road: getattr(getattr(road, name) or absent, field))
 
         def by_kind(field: str) -> NDArray[Any]:
-            """Indexed [lane, is_truck]."""
+            """Returns a table that is indexed [lane, is_truck]."""
             cars = column(lambda road: getattr(road, field))
             return np.stack([cars, part("trucks", Fleet(), field)], axis=1)
 
@@ -90,7 +90,7 @@ class LaneLayout:
         return len(self.is_ramp)
 
     def lights(self, time: float) -> tuple[Bools, Bools]:
-        """The lanes whose signal shows amber or red, and those whose signal shows red."""
+        """Returns the lanes whose signal shows amber or red, and those whose signal shows red."""
         phase = (time + self._offset) % (self._green + self._amber + self._red)
         return (
             self._has_signal & (phase >= self._green),

@@ -11,7 +11,7 @@ KMH = 1 / 3.6
 def candidate_speed(
     s: Floats, v: Floats, u: Floats, D: Floats, B: Floats, tau: float, rule: Rule = "completed"
 ) -> Floats:
-    """Eq. (3), with the symbols of `monitor.safety.safe_speed`."""
+    """Returns Eq. (3), with the symbols of `monitor.safety.safe_speed`."""
     if rule == "completed":
         s = np.maximum(s, 0)  # a car parked on its leader's bumper is a rounding error past it
     return RULES[rule](s, v, u, D, B, np.full(len(s), tau))[0]
@@ -20,14 +20,18 @@ def candidate_speed(
 def acceleration_towards(
     wanted: Floats, v: Floats, A: Floats | float, D: Floats, tau: float, rule: Rule = "completed"
 ) -> Floats:
-    """Eq. (4) as a constant acceleration. A negative `wanted` speed halts within the step."""
+    """Returns Eq. (4) as a constant acceleration. A negative `wanted` speed halts
+    within the step.
+    """
     if rule == "published":
         wanted = np.maximum(wanted, 0)  # takes the whole step to halt, and so goes too far
     return np.maximum(np.minimum((wanted - v) / tau, A), -D)
 
 
 def travel(v: Floats, a: Floats, elapsed: Floats | float) -> tuple[Floats, Floats]:
-    """Distance covered and speed reached: Eq. (1), or the stopping distance of one that halts."""
+    """Returns distance covered and speed reached: Eq. (1), or the stopping distance of one that
+    halts.
+    """
     speed = v + a * elapsed
     distance = (v + speed) * (elapsed / 2)
     halted = speed < 0
@@ -38,6 +42,6 @@ def travel(v: Floats, a: Floats, elapsed: Floats | float) -> tuple[Floats, Float
 
 
 def scatter(lengths: Floats, road_length: float, rng: np.random.Generator) -> Floats:
-    """Rising front-bumper positions, uniform over all arrangements without an overlap."""
+    """Returns rising front-bumper positions, uniform over all arrangements without an overlap."""
     free = road_length - lengths.sum()
     return np.sort(rng.uniform(0, free, len(lengths))) + np.cumsum(lengths)

@@ -32,7 +32,9 @@ class Motion:
             self.impacts = list(zip(rows.tolist(), self._contact(rows).tolist(), strict=True))
 
     def at(self, rows: Ints, elapsed: Floats) -> tuple[Floats, Floats]:
-        """The position and speed of each of `rows`, its own `elapsed` seconds into the step."""
+        """Returns the position and speed of each of `rows`, its own `elapsed` seconds into the
+        step.
+        """
         cars = self._cars
         distance, speed = travel(cars.speed[rows], self._acceleration[rows], elapsed)
         position = cars.position[rows] + distance
@@ -49,7 +51,7 @@ class Motion:
         return rear - self.at(rows, elapsed)[0] < -DEFAULT_GAP_TOLERANCE
 
     def _first_probe_in_contact(self, rows: Ints) -> Ints:
-        """-1 where there is none."""
+        """Returns the first probe at which each pair touches, or -1 where there is none."""
         probes = np.arange(_PROBES + 1) * (self._tau / _PROBES)
         touching = self._in_contact(np.repeat(rows, len(probes)), np.tile(probes, len(rows)))
         touching = touching.reshape(len(rows), len(probes))

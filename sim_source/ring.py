@@ -32,7 +32,7 @@ class Ring:
         )
 
     def at(self, elapsed: Floats | float) -> tuple[Floats, Floats]:
-        """Positions, not wrapped, and speeds part of the way through the coming step."""
+        """Returns positions, not wrapped, and speeds part of the way through the coming step."""
         distance, speed = travel(self.speed, self.acceleration, elapsed)
         return self.position + distance, speed
 

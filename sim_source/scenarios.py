@@ -23,12 +23,12 @@ _STRETCHES = ("rings", "roads", "sites")
 
 
 def names() -> list[str]:
-    """The built-in scenarios."""
+    """Returns the built-in scenarios."""
     return sorted(file.stem for file in _BUILT_IN.glob("*.toml"))
 
 
 def text_of(name_or_path: str | Path) -> str:
-    """A scenario's TOML. A built-in name wins over a file of that name, which is ./name."""
+    """Returns a scenario's TOML. A built-in name wins over a file of that name, which is ./name."""
     built_in = isinstance(name_or_path, str) and name_or_path in names()
     path = _BUILT_IN / f"{name_or_path}.toml" if built_in else Path(name_or_path)
     try:
@@ -51,7 +51,7 @@ def text_of(name_or_path: str | Path) -> str:
 
 
 def load(name_or_path: str | Path, /, **overrides: Any) -> Scenario:
-    """A validated scenario. An override that is None was not given.
+    """Loads a validated scenario. An override that is None was not given.
 
     A key of a road, such as `density`, is set on every road that has such a key. A dotted key
     reaches into a table: `**{"sensor.dropout": 0.1}`.
@@ -72,7 +72,7 @@ def load(name_or_path: str | Path, /, **overrides: Any) -> Scenario:
 
 
 def frames(scenario: Scenario) -> Iterator["States"]:
-    """One instant of all roads at a time, for ever unless the scenario has a duration.
+    """Returns one instant of all roads at a time, for ever unless the scenario has a duration.
 
     With sensor delay or per-vehicle clocks, each item is instead what arrived in one period.
     """
@@ -82,7 +82,7 @@ def frames(scenario: Scenario) -> Iterator["States"]:
 
 
 def _problem(error: ValidationError) -> str:
-    """In TOML's terms, where pydantic would use Python's."""
+    """Words the problem in TOML's terms, where pydantic would use Python's."""
     first = error.errors()[0]
     place = ".".join(map(str, first["loc"]))
     if first["type"] == "list_type":

@@ -18,13 +18,13 @@ class SensorModel:
         self._due = np.empty(0)
 
     def phase(self, vehicle: Ints) -> Floats:
-        """How long after each common instant a vehicle takes its own sample."""
+        """Returns how long after each common instant a vehicle takes its own sample."""
         if not self._sensor.own_clocks:
             return np.zeros(len(vehicle))
         return np.floor(_fixed_uniform(vehicle, self._salts[0]) * self._period * 1e6) / 1e6
 
     def clock_error(self, vehicle: Ints) -> Floats | float:
-        """How far each vehicle's clock is ahead of the true time."""
+        """Returns how far each vehicle's clock is ahead of the true time."""
         if not self._sensor.clock_error:
             return 0.0
         return (2 * _fixed_uniform(vehicle, self._salts[1]) - 1) * self._sensor.clock_error
@@ -61,7 +61,9 @@ class SensorModel:
 
 
 def _fixed_uniform(vehicle: Ints, salt: np.uint64) -> Floats:
-    """A number in [0, 1) for each vehicle, always the same, with no table that could grow."""
+    """Returns a number in [0, 1) for each vehicle, always the same, with no table that
+    could grow.
+    """
     mixed = vehicle.astype(np.uint64) ^ salt
     for _ in range(2):
         mixed *= np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio

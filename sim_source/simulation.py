@@ -22,7 +22,9 @@ _KINDS = Labels.of(["car", "truck"])
 
 @dataclass(frozen=True)
 class Delivery:
-    """What reaches the monitor at `time`, and the true collisions since the last delivery."""
+    """This is what reaches the monitor at `time`, and the true collisions since the
+    last delivery.
+    """
 
     time: float
     states: States
@@ -44,7 +46,7 @@ class Simulation:
         self._geography = Geography(scenario, *rng.spawn(1))
 
     def __iter__(self) -> Iterator[Delivery]:
-        """From time 0 to the duration, both included."""
+        """Yields the deliveries from time 0 to the duration, both included."""
         for parts in zip(*(roads for roads, _ in self._groups), strict=True):
             states = [
                 self._geography.place(part.states) if by_coordinates else part.states
@@ -56,7 +58,7 @@ class Simulation:
 
 
 class _Roads:
-    """A scenario's rings and open roads, by lane and position."""
+    """These are a scenario's rings and open roads, by lane and position."""
 
     def __init__(
         self, scenario: Scenario, ring_rng: Generator, road_rng: Generator, sensor_rng: Generator
@@ -109,7 +111,9 @@ class _Roads:
         return due
 
     def _sample(self, start: float, now: float) -> list[States]:
-        """The states that fall due within the coming step, of the period that begins at `start`."""
+        """Returns the states that fall due within the coming step, of the period that begins at
+        `start`.
+        """
         parts = []
         for view in self._rings:
             time, elapsed = self._times(view.numbers, start)
@@ -128,7 +132,7 @@ class _Roads:
         return time, np.clip(time - self._steps * self._tau, 0, self._tau)
 
     def _stamped(self, states: States, vehicle: Ints, now: float) -> States:
-        """Only the rows sampled within this step, timed by their own clocks."""
+        """Keeps only the rows sampled within this step, timed by their own clocks."""
         sensor = self._scenario.sensor
         if not (sensor.own_clocks or sensor.clock_error):
             return states
@@ -139,7 +143,7 @@ class _Roads:
 
 
 class _RingView:
-    """A ring, with the columns that never change."""
+    """This is a ring, with the columns that never change."""
 
     def __init__(self, name: str, ring: Ring) -> None:
         count = len(ring.speed)
@@ -182,7 +186,9 @@ def _road_states(traffic: Traffic, time: Floats, elapsed: Floats) -> States:
 
 
 def _red_lights(traffic: Traffic, time: float) -> States:
-    """A standing leader of no length that follows nobody: a car that runs it overlaps nothing."""
+    """Returns a standing leader of no length that follows nobody: a car that runs it overlaps
+    nothing.
+    """
     lanes, layout = np.flatnonzero(traffic.red), traffic.layout
     count, name = len(lanes), layout.name.take(lanes)
     return States(

@@ -9,7 +9,7 @@ __all__ = ["eigenvalues", "jacobian"]
 
 
 def jacobian(max_decel: Floats, speed: float, tau: float) -> Floats:
-    """The map of (psi_1..psi_N, u_1..u_N) over one step, where vehicle n follows n + 1.
+    """Returns the map of (psi_1..psi_N, u_1..u_N) over one step, where vehicle n follows n + 1.
 
     u_n is a vehicle's excess speed and psi_n = (its excess gap)/tau + (u_n - u_{n+1})/2.
     """
@@ -28,6 +28,6 @@ def jacobian(max_decel: Floats, speed: float, tau: float) -> Floats:
 
 
 def eigenvalues(max_decel: Floats, speed: float, tau: float) -> NDArray[np.complex128]:
-    """The Jacobian's 2N eigenvalues, largest in magnitude first."""
+    """Returns the Jacobian's 2N eigenvalues, largest in magnitude first."""
     values = np.linalg.eigvals(jacobian(max_decel, speed, tau)).astype(np.complex128)
     return values[np.argsort(-np.abs(values), kind="stable")]

@@ -21,7 +21,7 @@ __all__ = ["HomogeneousFlow", "optimal_spacing"]
 def optimal_spacing(
     speed: ArrayLike, max_decel: ArrayLike, leader_max_decel: ArrayLike, tau: float
 ) -> Floats:
-    """The gap at which the safe speed equals the speed that both vehicles already have."""
+    """Returns the gap at which the safe speed equals the speed that both vehicles already have."""
     v = np.asarray(speed, np.float64)
     y = 1 / np.asarray(leader_max_decel, np.float64) - 1 / np.asarray(max_decel, np.float64)
     return np.where(y * v <= tau, tau * v - y * v * v / 2, tau * tau / (2 * y))
@@ -29,7 +29,9 @@ def optimal_spacing(
 
 @dataclass(frozen=True)
 class HomogeneousFlow:
-    """Many vehicles whose braking capabilities are uniform in `mean_decel` +- `decel_spread`."""
+    """These are many vehicles whose braking capabilities are uniform in `mean_decel` +-
+    `decel_spread`.
+    """
 
     mean_decel: float = 5.0
     decel_spread: float = 1.5
@@ -48,12 +50,12 @@ class HomogeneousFlow:
 
     @property
     def c_squared(self) -> float:
-        """Speed squared over mean gap, as the response time goes to zero."""
+        """This is speed squared over mean gap, as the response time goes to zero."""
         m, w = self.mean_decel, self.decel_spread
         return 2 * w * w / (m * math.atanh(w / m) - w)
 
     def scaled_gap(self, z: float) -> float:
-        """F(z): the mean gap over tau^2 eta, at the speed z tau eta. The closed form."""
+        """Returns F(z) in closed form: the mean gap over tau^2 eta, at the speed z tau eta."""
         if z <= 1:
             return z
         (a, b), w, eta = self._range, self.decel_spread, self.eta
@@ -70,7 +72,7 @@ class HomogeneousFlow:
         return z + math.fsum(terms) / (4 * w * w)
 
     def scaled_gap_by_integral(self, z: float) -> float:
-        """F(z) as the mean of `optimal_spacing` over both vehicles' capabilities."""
+        """Returns F(z) as the mean of `optimal_spacing` over both vehicles' capabilities."""
         (a, b), speed = self._range, z * self.eta
 
         def over_leaders(D: float) -> float:
@@ -84,14 +86,14 @@ class HomogeneousFlow:
         return quad(over_leaders, a, b)[0] / (b - a) ** 2 / self.eta
 
     def scaled_speed(self, x: float) -> float:
-        """G(x), the inverse of F."""
+        """Returns G(x), the inverse of F."""
         if x <= 1 or self.scaled_gap(x) <= x:
             return x
         # F(z) lies between z and (z + 1)^2 / 4.
         return float(brentq(lambda z: self.scaled_gap(z) - x, math.sqrt(x), x, xtol=1e-13))
 
     def speed(self, density: float, tau: float) -> float:
-        """Eq. (6), capped at the speed limit."""
+        """Returns Eq. (6), capped at the speed limit."""
         scale = tau * self.eta
         return min(scale * self.scaled_speed(self._gap(density) / (tau * scale)), self.top_speed)
 
@@ -99,11 +101,13 @@ class HomogeneousFlow:
         return density * self.speed(density, tau)
 
     def boundary_density(self, tau: float) -> float:
-        """Above it no vehicle follows v^d, and speeds fluctuate."""
+        """Returns the density above which no vehicle follows v^d, and speeds fluctuate."""
         return 1 / (tau * tau * self.eta + self.vehicle_length)
 
     def flux_limit(self, density: float) -> float:
-        """Eq. (7) as Appendix A derives it: the flux as tau goes to zero, with no speed limit."""
+        """Returns Eq. (7) as Appendix A derives it: the flux as tau goes to zero, with no speed
+        limit.
+        """
         return density * math.sqrt(self.c_squared * self._gap(density))
 
     @property

@@ -18,7 +18,7 @@ _MAX_WAITING = 5  # arrivals queued before a full lane; more are turned away
 
 @dataclass(frozen=True)
 class Collision:
-    """Ground truth: the instant at which a follower ran into its leader."""
+    """This is ground truth: the instant at which a follower ran into its leader."""
 
     time: float
     road: str
@@ -52,7 +52,7 @@ class Traffic:
         return self._steps < 0
 
     def at(self, elapsed: Floats | float) -> tuple[Floats, Floats]:
-        """Positions and speeds part of the way through the coming step."""
+        """Returns positions and speeds part of the way through the coming step."""
         count = len(self.cars)
         return self._motion.at(np.arange(count), np.broadcast_to(elapsed, count))
 
@@ -90,7 +90,7 @@ class Traffic:
         self.collisions = sorted(filter(None, found), key=lambda collision: collision.time)
 
     def _collision(self, row: int, elapsed: float) -> Collision | None:
-        """None when it happens past the road's end."""
+        """Returns the collision, or None when it happens past the road's end."""
         pair = np.array([row, row + 1])
         position, speed = self._motion.at(pair, np.full(2, elapsed))
         lane = self.cars.lane[pair[:1]]

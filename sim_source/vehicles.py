@@ -20,7 +20,7 @@ CARELESS_GAP, CARELESS_DRAC = 2.0, 1.5
 
 @dataclass(frozen=True)
 class Vehicles(Columns):
-    """Kept in order of lane and position, so that a vehicle's leader is the next row."""
+    """They are kept in order of lane and position, so that a vehicle's leader is the next row."""
 
     id: Ints
     lane: Ints  # row in the Layout
@@ -40,7 +40,7 @@ class Vehicles(Columns):
 
     @classmethod
     def draw(cls, lane: Ints, first_id: int, layout: LaneLayout, rng: np.random.Generator) -> Self:
-        """New vehicles, at rest at the start of their lanes."""
+        """Returns new vehicles, at rest at the start of their lanes."""
         count = len(lane)
         truck, brakes, haste, pushy, inattentive = rng.random((5, count))
         is_truck = truck < layout.truck_share[lane]
@@ -68,11 +68,11 @@ class Vehicles(Columns):
         return self[np.lexsort((self.position, self.lane))]
 
     def followers(self) -> Ints:
-        """The rows that have a leader."""
+        """Returns the rows that have a leader."""
         return np.flatnonzero(self.lane[:-1] == self.lane[1:])
 
     def in_lane(self, rows: Ints, lane: Ints) -> Ints:
-        """`rows`, with NOBODY for each that is out of range or in another lane."""
+        """Returns `rows`, with NOBODY for each that is out of range or in another lane."""
         found = np.append(self.lane, NOBODY)[rows] == lane
         return np.where(found, rows, NOBODY)
 
@@ -90,7 +90,9 @@ class Vehicles(Columns):
         )
 
     def accepts(self, follower: Ints, leader: Ints, careless: Bools, tau: float) -> Bools:
-        """Whether the driver who would create each pair is content with it. NOBODY always is."""
+        """Says whether the driver who would create each pair is content with it. NOBODY
+        always is.
+        """
         gap, speed = self.gap(follower, leader), self.speed[follower]
         shed = speed - self.safe_speed(follower, leader, tau)
         courteous = (gap > 0) & (shed <= COURTEOUS_DEMAND * tau * self.max_decel[follower])

@@ -19,3 +19,14 @@ def broker():
     """A real Kafka that tests share: use topics and groups of your own, and leave it running."""
     with running_broker() as running:
         yield running
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="only what needs no server or long run")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        left_out = [i for i in items if "broker" in i.fixturenames or i.get_closest_marker("slow")]
+        config.hook.pytest_deselected(items=left_out)
+        items[:] = [item for item in items if item not in left_out]

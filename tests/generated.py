@@ -44,17 +44,13 @@ class Recipe:
             one_of(5, 40, 300, 100_000),
         )
 
-    @property
-    def punctual(self):
-        return not self.clock_error
-
     def sent(self):
         """Returns the rows, and the messages with the true time at which each is sent."""
         chance, rows, sent = random.Random(self.seed), [], []
         seconds = max(min(14, 2500 / self.rate / self.vehicles), 3)
         for spell in range(2 if self.quiet else 1):
             start = 1000 + spell * (math.ceil(seconds) + self.quiet)
-            own = self._spell(chance, start, seconds, origin=1700.0 * spell)
+            own = self._spell(chance, start, seconds, spell)
             rows += own
             sent += self._messages(chance, own)
             for step in range(round(seconds * self.rate) if self.clock_error else 0):
@@ -64,9 +60,9 @@ class Recipe:
                 sent.append(("r", time - 1e-4 * (self.seed % 2), messages([row], "state")[0][2]))
         return rows, sorted(sent, key=lambda message: message[1])
 
-    def _spell(self, chance, start, seconds, origin):
+    def _spell(self, chance, start, seconds, spell):
         """Each vehicle swings about its place in a platoon, so its gaps fail and mend."""
-        rows, lanes = [], 1 + self.vehicles // 12
+        rows, lanes, origin = [], 1 + self.vehicles // 12, 1700.0 * spell
         for number in range(self.vehicles):
             period, phase = chance.uniform(3.5, 5), number * math.pi + chance.uniform(-0.7, 0.7)
             offset = chance.randrange(1000) / 1000 / self.rate * (self.encoding == "own clocks")
@@ -75,7 +71,9 @@ class Recipe:
                 angle = 2 * math.pi * at / period + phase
                 along = origin + number // lanes * _SPACING + _SPEED * at + 2.5 * math.sin(angle)
                 speed = _SPEED + 5 * math.pi / period * math.cos(angle)
-                rows.append(self._row(f"v{number}", start + at, number % lanes, along, speed))
+                rows.append(
+                    self._row(f"{spell}/{number}", start + at, number % lanes, along, speed)
+                )
         return sorted(rows, key=lambda row: row["time"])
 
     def _row(self, name, time, lane, along, speed):

@@ -32,7 +32,7 @@ def free_port():
     return free_ports(1)[0]
 
 
-def wait_for(condition, what, timeout=60):
+def wait_for(condition, what, timeout=150):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):

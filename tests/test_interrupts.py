@@ -10,6 +10,8 @@ import pytest
 
 from tests.support import running
 
+pytestmark = pytest.mark.slow
+
 # Presses Ctrl-C just as the named module is about to be imported.
 DURING_AN_IMPORT = """
 import os, signal, sys

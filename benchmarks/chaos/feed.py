@@ -29,6 +29,8 @@ PARTITIONS = len(_ROADS)
 _STEP, _STEPS_AT_ONCE, _VEHICLES, _SPACING = 0.1, 3, 5, 17.0
 _RADIUS, _METRES_PER_DEGREE = 800.0, 111_200.0
 _JUNK_EVERY = 60  # steps
+# Each road in turn is quiet for long enough to be flushed, set aside, and then to leap.
+_QUIET_STEPS, _QUIET_EVERY = 130, 600
 _CALM_STEPS = 120  # at the end, so that the roads' own clocks close every episode
 
 Row = dict[str, Any]
@@ -108,6 +110,9 @@ class Feed(ExitStack):
 
     def _send_step(self, calm: bool) -> None:
         for number, (road, (encoding, form)) in enumerate(_ROADS.items()):
+            since_quiet = (self._step - _QUIET_EVERY * (number + 1) // len(_ROADS)) % _QUIET_EVERY
+            if since_quiet < _QUIET_STEPS <= self._step and not calm:
+                continue
             platoon = self._platoons[road]
             vehicles = [platoon[0], platoon[-1]] if calm else platoon
             rows = [{"road": road} | _placed(v.row(self._step), form) for v in vehicles]

@@ -26,6 +26,7 @@ class Fleet(ExitStack):
             "topic": kafka.topic,
             "group": name,
             "episodes_topic": f"{name}-episodes",
+            "alarms_topic": f"{name}-alarms",
             "dead_letter_topic": f"{name}-rejected",
             "exactly_once": exactly_once,
             "from_beginning": True,
@@ -35,8 +36,6 @@ class Fleet(ExitStack):
         }
         self.kafka = KafkaSettings.model_validate(own)
         self._environment = {f"BRAKEWATCH_KAFKA__{k.upper()}": str(v) for k, v in own.items()}
-        # Flushing an idle road is the one thing that depends on the wall clock, unlike `replay`.
-        self._environment["BRAKEWATCH_IDLE_TIMEOUT"] = "3600"
         self._folder = folder / name
         self._folder.mkdir()
         self.workers: list[Watcher] = []  # less those that were told to go
@@ -55,7 +54,7 @@ class Fleet(ExitStack):
     def add(self) -> None:
         folder = self._folder / f"{len(self._all):03}"
         folder.mkdir()
-        worker = self.enter_context(Watcher(folder, ["--no-alarms"], self._environment))
+        worker = self.enter_context(Watcher(folder, [], self._environment))
         self.workers.append(worker)
         self._all.append(worker)
 

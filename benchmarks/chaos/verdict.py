@@ -34,12 +34,15 @@ def compare(published: list[Message], expected: dict[str, Message]) -> dict[str,
     copies = Counter((message["id"], message["status"]) for message in published)
     closed = [message for message in published if message["status"] == "closed"]
     right = {message["id"] for message in closed if message == expected.get(message["id"])}
-    wrong = {message["id"] for message in closed if message != expected.get(message["id"])}
+    # A road that is flushed while its feed is held up closes an episode early, and again later.
+    early = [m for m in closed if m["id"] in right and m["steps"] < expected[m["id"]]["steps"]]
+    wrong = {m["id"] for m in closed if m != expected.get(m["id"]) and m not in early}
     last = {message["id"]: message["status"] for message in published}
     return {
         "lost": sum(id not in right or not copies[id, "open"] for id in expected),
         "invented": len(wrong | (last.keys() - expected.keys())),
-        "repeated": copies.total() - len(copies),
+        "closed_early": len(early),
+        "repeated": copies.total() - len(copies) - len(early),
         "stale": sum(last[id] != "closed" for id in right),
     }
 
@@ -47,7 +50,12 @@ def compare(published: list[Message], expected: dict[str, Message]) -> dict[str,
 def judge(fleet: Fleet, expected: dict[str, Message], junk: int) -> dict[str, Any]:
     letters = _read(fleet.kafka, fleet.kafka.dead_letters)
     distinct = len({(letter["partition"], letter["offset"]) for letter in letters})
+    alarms = {
+        alarm["id"]: alarm["status"] for alarm in _read(fleet.kafka, fleet.kafka.alarms_topic)
+    }
     return compare(_read(fleet.kafka, fleet.kafka.episodes_topic), expected) | {
+        "alarms": len(alarms),
+        "alarms_left_standing": list(alarms.values()).count("raised"),
         "lost_dead_letters": junk - distinct,
         "repeated_dead_letters": len(letters) - distinct,
         "recovery_failures": fleet.logged("checkpoint lost", "from its start", "has lost messages"),

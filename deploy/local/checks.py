@@ -23,6 +23,12 @@ EVERY_CHECK = {
 }
 
 
+QUICK_CHECKS = {
+    **{name: EVERY_CHECK[name] for name in ("ruff check", "ruff format", "import-linter")},
+    "pytest": ["pytest", "--numprocesses=auto", "--dist=worksteal", "--quick"],
+}
+
+
 def run_checks(checks: Mapping[str, list[str]]) -> list[str]:
     """Runs them all, so that one run shows every problem. Returns the names of those that fail."""
     failed = []
@@ -36,8 +42,10 @@ def run_checks(checks: Mapping[str, list[str]]) -> list[str]:
 
 def main(arguments: list[str]) -> int:
     checks = {"pytest": ["pytest", *arguments]} if arguments else EVERY_CHECK
+    quick = arguments == ["--quick"]
+    checks = QUICK_CHECKS if quick else checks
     with oldest.installing() if OLDEST in checks else nullcontext():
-        missing = get_all(FOR_TESTS)
+        missing = {} if quick else get_all(FOR_TESTS)
         failed = run_checks(checks)
     for name, reason in missing.items():
         say(f"the tests that need {name} could not run: {reason}")

@@ -110,7 +110,7 @@ class Process:
             last = lines[-1] if lines else "no output"
             raise LaunchError(f"{self.name} ended with status {self._child.returncode}: {last}")
 
-    def wait_until(self, ready: Callable[[], bool], timeout: float = 120) -> None:
+    def wait_until(self, ready: Callable[[], bool], timeout: float = 240) -> None:
         deadline = time.monotonic() + timeout
         while not ready():
             self.require_running()

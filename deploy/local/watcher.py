@@ -67,6 +67,9 @@ class Watcher(Process):
     def logged(self) -> list[dict[str, Any]]:
         return [json.loads(line) for line in self.output().splitlines()]
 
+    def cpu_seconds(self) -> float:
+        return float(self.get("/metrics?name[]=process_cpu_seconds_total")[1].split()[-1])
+
     def megabytes(self, field: str = "VmHWM") -> float:
         """Resident memory on Linux: its peak, or with "VmRSS" its present size."""
         status = Path(f"/proc/{self.pid}/status").read_text()

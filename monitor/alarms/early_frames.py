@@ -66,14 +66,15 @@ class EarlyFrames:
         judged = self._progress[serial] if serial in self._progress or not replaced else None
         if judged is None:
             return _LATE
-        if tick < judged.tick and clock and clock.vote.time == NEVER:
+        if tick < judged.tick and clock and clock.vote.time == NEVER and not replaced:
             judged = self._progress.restart(serial)  # the road's very first frame was ahead
         if tick <= judged.tick:
             return _LATE
         complete = judged.tick == NEVER or (clock is not None and tick <= clock.watermark)
-        if complete or tick - judged.tick <= ticks(now - judged.arrived + _JITTER):
-            judged.tick, judged.arrived = tick, arrived
+        overtaken, waited = judged.arrived > arrived, now - arrived
+        passed = now - judged.arrived + (0 if overtaken else _JITTER)
+        if complete or tick - judged.tick <= ticks(passed):
+            judged.tick, judged.arrived = tick, max(arrived, judged.arrived)
             return _DUE
-        waited = now - arrived
-        overtaken = judged.arrived > arrived and waited > self._patience
-        return _AHEAD if overtaken or replaced or waited > _LONGEST_WAIT else _WAITS
+        patience = self._patience if overtaken else _LONGEST_WAIT
+        return _AHEAD if replaced or waited > patience else _WAITS

@@ -21,7 +21,7 @@ from monitor.pipeline.pairing import Paired, Pairing, PairingState
 from monitor.settings import Settings
 from monitor.timing.admission import FORGET_AFTER, Admission, Clocks, reason_to_drop
 from monitor.timing.silence import LastHeard
-from monitor.timing.vote import NEVER
+from monitor.timing.vote import NEVER, Vote
 
 # Every step costs as much as a whole frame does, so single states share one for this many seconds.
 STEP_INTERVAL = 0.05
@@ -131,7 +131,7 @@ class AlarmEngine:
                 admission, number = clocks.latest_ruling(number)
             if admission == Admission.ACCEPTED:
                 clock = clocks.by_road[road]
-                found.append((number, clock.vote.time, clock.fragmented))
+                found.append((number, clock.vote.best_guess, clock.fragmented))
                 continue
             found.append((0, NEVER, False))
             if admission == Admission.HELD:  # an alarm cannot wait for the ruling
@@ -155,7 +155,8 @@ class AlarmEngine:
         self._watched.forget(roads)
         self._silent.hear(roads, now)
         for road in roads:
-            self._clocks.by_road[road].idle, self._clocks.by_road[road].reset = True, None
+            clock = self._clocks.by_road[road]
+            clock.idle, clock.reset, clock.vote = True, None, Vote()
         self.presents = {road: at for road, at in self.presents.items() if road in self._watched}
         tracks, state = self._tracks(roads), self._pairing.state
         self._dormant.put(tracks, state)

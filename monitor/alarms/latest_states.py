@@ -162,7 +162,7 @@ def _rounds(states: States, clock: Ints) -> Ints:
 
 
 def _carried(states: States, age: Floats, course: Floats) -> States:
-    """At its reported speed; the alarm's rule adds what its acceleration has changed since."""
+    """Moves each state on at its reported speed. The alarm's rule adds its acceleration later."""
     travel = np.nan_to_num(states.speed) * age
     unreported = np.zeros(len(states))
     if (by_coordinates := states.by_coordinates) is not None:

@@ -13,7 +13,7 @@ from monitor.pipeline.tested import Pairs
 
 @dataclass(frozen=True)
 class Present:
-    """Fields are as in `Tested`, for a single step."""
+    """This is a single step. Its fields are as in `Tested`."""
 
     time: float
     delay: float  # seconds from the newest message's stamp until it had been judged
@@ -25,7 +25,7 @@ class Present:
 
     @classmethod
     def of(cls, steps: Frames, paired: Paired, step: int, stamps: Floats, now: float) -> "Present":
-        """A copy, so that it is small to keep and to send."""
+        """Copies one step, so that it is small to keep and to send."""
         first, size = int(steps.first_row[step]), int(steps.size[step])
         rows = np.arange(first, first + size)
         pairs = paired.pairs[paired.pairs.step == step]

@@ -18,7 +18,7 @@ _KEPT_ALARMS, _MOST_SHOWN, _SHOWN_FOR = 1000, 16, 10.0
 
 @dataclass
 class StatusUpdate:
-    """What has happened since the one before."""
+    """This is what has happened since the one before."""
 
     condition: Condition = "on"
     alarms: list[Alarm] = field(default_factory=list)
@@ -52,12 +52,12 @@ class StatusStore:
             listener(update)
 
     def standing(self, road: str | None = None) -> list[Alarm]:
-        """The latest first."""
+        """Returns the alarms that stand, the latest first."""
         with self._lock:
             return _latest_first(self._standing.values(), road)
 
     def cleared(self, road: str | None = None) -> list[Alarm]:
-        """The latest first."""
+        """Returns the alarms that were cleared, the latest first."""
         with self._lock:
             return _latest_first(self._cleared, road)
 
@@ -65,7 +65,9 @@ class StatusStore:
         return Counter(alarm.road for alarm in self.standing())
 
     def present(self, road: str) -> Present | None:
-        """None for a silent road, and for a moment after a road is first asked about."""
+        """Returns the road's latest step. A silent road has none, nor has one that is first asked
+        about.
+        """
         with self._lock:
             self._asked.pop(road, None)
             self._asked[road] = self._clock()
@@ -74,7 +76,7 @@ class StatusStore:
             return self._presents.get(road)
 
     def shown(self) -> list[str]:
-        """The roads that someone is looking at."""
+        """Returns the roads that someone is looking at."""
         with self._lock:
             return [road for road, at in self._asked.items() if self._clock() - at < _SHOWN_FOR]
 

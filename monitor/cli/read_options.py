@@ -130,7 +130,7 @@ _FLAGS: dict[str, Any] = {
 
 
 def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """`command` with all these flags. Its argument `reading` gets them, for `read_options`."""
+    """Adds all these flags to `command`. Its argument `reading` gets them, for `read_options`."""
 
     @wraps(command)
     def flagged(**values: Any) -> None:
@@ -175,7 +175,7 @@ def read_options(
 
 
 def _pairs(flag: str, values: list[str] | None) -> dict[str, str]:
-    """FIELD=VALUE, repeated or joined by commas."""
+    """Parses FIELD=VALUE, repeated or joined by commas."""
     pairs: dict[str, str] = {}
     for value in values or ():
         parts = value.split(",")

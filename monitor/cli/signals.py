@@ -30,7 +30,7 @@ class Stop:
 
 
 def stop_requests(*, starting: bool = True) -> Stop:
-    """Set by the first Ctrl-C or SIGTERM. A second Ctrl-C ends the process at once.
+    """Returns a flag that the first Ctrl-C or SIGTERM sets. A second Ctrl-C ends the process.
 
     So does the first while `starting`, which lasts until the command first asks whether to stop.
     """

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 
 def from_numpy(values: NDArray[Any], missing: NDArray[np.bool_] | None = None) -> pa.Array:
-    """A numeric or boolean array, null where `missing`."""
+    """Returns a numeric or boolean array, null where `missing`."""
     data = np.packbits(values, bitorder="little") if values.dtype == bool else values
     validity = None
     if missing is not None and missing.any():
@@ -32,7 +32,9 @@ def from_texts(texts: Sequence[str]) -> pa.StringArray:
 
 
 def to_numpy(column: pa.Array | pa.ChunkedArray, fill: float = np.nan) -> NDArray[Any]:
-    """A numeric or boolean column with `fill` for null; a read-only view where that is possible."""
+    """Returns a numeric or boolean column with `fill` for null; a read-only view where that is
+    possible.
+    """
     if isinstance(column, pa.ChunkedArray):
         column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     if pa.types.is_boolean(column.type):

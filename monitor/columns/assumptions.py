@@ -15,7 +15,7 @@ Choice = Callable[[RoadSettings], float | None]
 
 
 def by_road(settings: Settings, roads: Labels, choose: Choice) -> Floats:
-    """A setting for each entry of `roads`; NaN where it is None."""
+    """Returns a setting for each entry of `roads`, or NaN where it is None."""
     if not settings.roads:
         return np.broadcast_to(np.array(choose(settings), np.float64), len(roads))
     used = roads.compact()
@@ -58,7 +58,7 @@ def lengths(vehicles: States, kinds: Mapping[str, Kind] = DEFAULT_KINDS) -> Floa
 
 
 def pick(column: Floats, rows: np.ndarray) -> Floats:
-    """`column[rows]`, at no cost when the column is one broadcast value."""
+    """Returns `column[rows]`, at no cost when the column is one broadcast value."""
     if column.strides == (0,) and len(column):
         return np.broadcast_to(column[0], len(rows))
     return column.take(rows)

@@ -8,7 +8,7 @@ EQUATOR_RADIUS, ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_990_14e-3  # WGS 8
 
 
 def metres_per_degree(lat: Floats) -> tuple[Floats, Floats]:
-    """Northwards and eastwards."""
+    """Returns the metres in a degree, northwards and eastwards."""
     cosine = np.cos(np.radians(lat))
     flattened = 1 - ECCENTRICITY_SQUARED * (1 - cosine * cosine)
     across = np.radians(EQUATOR_RADIUS) / np.sqrt(flattened)
@@ -16,12 +16,12 @@ def metres_per_degree(lat: Floats) -> tuple[Floats, Floats]:
 
 
 def turn(start: Floats, end: Floats) -> Floats:
-    """Degrees from one angle to another, the short way round."""
+    """Returns the degrees from one angle to another, the short way round."""
     degrees = end - start
     shortest: Floats = degrees - 360 * np.rint(degrees / 360)
     return shortest
 
 
 def norm(east: Floats, north: Floats) -> Floats:
-    """Several times faster than `np.hypot`."""
+    """Returns the length of each vector, several times faster than `np.hypot`."""
     return np.sqrt(east * east + north * north)

@@ -153,7 +153,8 @@ class Frames:
 
 
 def unbroken_time(clock: Ints, tick: Ints, longest: int) -> Ints:
-    """One rising axis for ordered steps of many clocks, on which a search stays in its clock.
+    """Returns one rising axis for ordered steps of many clocks, on which a search stays in its
+    clock.
 
     Intervals up to `longest` are kept; a longer one, or a change of clock, is `longest + 1`.
     """
@@ -165,5 +166,5 @@ def unbroken_time(clock: Ints, tick: Ints, longest: int) -> Ints:
 
 
 def clock_ranks(clock: Ints) -> Ints:
-    """0, 1, 2, ... for the clocks of ordered steps."""
+    """Returns 0, 1, 2, ... for the clocks of ordered steps."""
     return np.cumsum(np.diff(clock, prepend=clock[:1]) != 0)

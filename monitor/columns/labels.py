@@ -24,7 +24,9 @@ class Labels:
 
     @classmethod
     def of(cls, values: Any) -> "Labels":
-        """From an Arrow array, a NumPy array or a list. Integers become text, nulls ""."""
+        """Makes labels from an Arrow array, a NumPy array or a list. Integers become text, nulls
+        "".
+        """
         if isinstance(values, np.ndarray) and values.dtype.kind in "iu":
             values = from_numpy(values)
         elif not isinstance(values, pa.Array | pa.ChunkedArray):
@@ -79,7 +81,7 @@ class Labels:
         return Labels(self.codes.take(rows), self.names)
 
     def compact(self) -> "Labels":
-        """The same column without unused names."""
+        """Returns the same column without unused names."""
         if len(self.names) == 1 and len(self):
             return self
         used = np.zeros(len(self.names), bool)
@@ -93,7 +95,7 @@ class Labels:
         return Labels.of([*map(new_name, self.names.to_pylist())]).take(self.codes)
 
     def code_of(self, name: str) -> int:
-        """-1 if it is not among the names."""
+        """Returns the code of a name, or -1 if it is not among the names."""
         code: int = self.names.index(from_texts([name])[0]).as_py()
         return code
 
@@ -103,7 +105,7 @@ class Labels:
         return codes
 
     def ranks(self) -> Ints:
-        """Integers that sort as the texts do, and so, unlike the codes, the same in any batch."""
+        """Returns integers that sort as the texts do, and so are the same in any batch."""
         used = self.compact()
         return to_numpy(pc.rank(used.names)).astype(np.int64).take(used.codes)
 
@@ -118,7 +120,7 @@ class Labels:
 
 
 def _as_integers(texts: pa.StringArray) -> pa.Array | None:
-    """Texts that all have the size of an integer, which hashes several times faster."""
+    """Reads texts that all have an integer's size as integers, which hash several times faster."""
     _, offsets, data = texts.buffers()
     ends = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
     width = int(ends[1] - ends[0])
@@ -128,7 +130,7 @@ def _as_integers(texts: pa.StringArray) -> pa.Array | None:
 
 
 def _long_runs(texts: pa.StringArray) -> Ints | None:
-    """Where the runs of equal texts start, if they are long, as a road's are."""
+    """Returns where the runs of equal texts start, if they are long, as a road's are."""
     if len(texts[:16].unique()) > 2:
         return None
     starts = np.flatnonzero(to_numpy(pc.not_equal(texts[1:], texts[:-1]))) + 1

@@ -22,12 +22,12 @@ def is_plausible(ratio: Floats | float) -> Bools:
 
 
 def short_way_round(moved: Floats, ring_length: Floats) -> Floats:
-    """Differences of position, less whole laps. NaN is the length of an open road."""
+    """Takes whole laps off differences of position. NaN is the length of an open road."""
     return moved - np.nan_to_num(np.rint(moved / ring_length) * ring_length)
 
 
 def track_order(states: States) -> tuple[Ints, Ints]:
-    """Rows by vehicle and time, and the vehicle's number for each."""
+    """Returns rows by vehicle and time, and the vehicle's number for each."""
     vehicle = states.road.codes.astype(np.int64) * len(states.id.names) + states.id.codes
     if states.epoch is not None:
         epochs, epoch = np.unique(np.nan_to_num(states.epoch), return_inverse=True)
@@ -37,7 +37,7 @@ def track_order(states: States) -> tuple[Ints, Ints]:
 
 
 class Located(Protocol):
-    """Columns of places. Where the position is NaN, coordinates stand in for it."""
+    """These are columns of places. Where the position is NaN, coordinates stand in for it."""
 
     @property
     def position(self) -> Floats: ...
@@ -54,7 +54,7 @@ class Located(Protocol):
 
 
 def shifts(places: Located, before: Ints, after: Ints) -> tuple[Floats, Floats]:
-    """Metres east and north between rows; NaN without coordinates."""
+    """Returns metres east and north between rows, or NaN without coordinates."""
     east = north = np.full(len(before), np.nan)
     if places.x is not None and places.y is not None:
         east, north = places.x[after] - places.x[before], places.y[after] - places.y[before]
@@ -69,7 +69,7 @@ def shifts(places: Located, before: Ints, after: Ints) -> tuple[Floats, Floats]:
 
 
 def shifted(states: States, east: Floats, north: Floats) -> States:
-    """With coordinates so many metres further east and north."""
+    """Returns the states with coordinates so many metres further east and north."""
     if states.x is not None and states.y is not None:
         states = replace(states, x=states.x + east, y=states.y + north)
     if states.lat is not None and states.lon is not None:
@@ -81,7 +81,9 @@ def shifted(states: States, east: Floats, north: Floats) -> States:
 
 
 def travelled(places: Located, before: Ints, after: Ints) -> Floats:
-    """Metres along the lane, the short way round a ring; or between coordinates, and unsigned."""
+    """Returns metres along the lane, the short way round a ring; or between coordinates, and
+    unsigned.
+    """
     moved = places.position.take(after) - places.position.take(before)
     if places.ring_length is not None:
         moved = short_way_round(moved, places.ring_length.take(after))
@@ -91,7 +93,7 @@ def travelled(places: Located, before: Ints, after: Ints) -> Floats:
 
 
 def moves(states: States, rows: Ints) -> Floats:
-    """The distance from each of `rows` to the next."""
+    """Returns the distance from each of `rows` to the next."""
     return travelled(states, rows[:-1], rows[1:])
 
 
@@ -117,7 +119,7 @@ class Moves(Columns):
 
     @property
     def stated_metres(self) -> Floats:
-        """What the speeds add up to."""
+        """This is what the speeds add up to."""
         return (self.speed_before + self.speed_after) / 2 * self.seconds
 
     @property
@@ -137,5 +139,7 @@ class Moves(Columns):
 
     @property
     def ratios(self) -> Floats:
-        """1 where positions and speeds agree, and negative for a vehicle that moves backwards."""
+        """These are 1 where positions and speeds agree, and negative for a vehicle that moves
+        backwards.
+        """
         return self.metres / self.stated_metres

@@ -13,7 +13,9 @@ from monitor.columns.validation import EXTRAS, MAX_TEXT_BYTES, RANGES, STANDSTIL
 
 
 def sanitised(states: States) -> States:
-    """For `screen`: slow rolling back is standing, and unusable extras are not given."""
+    """Prepares states for `screen`: slow rolling back is standing, and unusable extras
+    are dropped.
+    """
     changes: dict[str, Any] = {}
     if states.speed.min(initial=0) < 0 or np.isnan(states.speed).any():
         rolling = (states.speed < 0) & (states.speed > -STANDSTILL_JITTER)
@@ -27,7 +29,8 @@ def sanitised(states: States) -> States:
 
 
 def obstacles(rejected: States) -> tuple[States, Ints]:
-    """Leader-only copies of the rejected states whose place is sound, and the rows of those.
+    """Returns leader-only copies of the rejected states whose place is sound, and the rows of
+    those.
 
     Without them a follower would be tested against the next car ahead. What was unusable is not
     given; a pair whose leader has no speed is counted as untested.
@@ -65,7 +68,7 @@ def _out_of_range(states: States, name: str) -> Bools | None:
 
 
 def _renamed(texts: Labels, stand_in: str) -> Labels:
-    """With `stand_in` for the texts that are empty or too long."""
+    """Returns the column with `stand_in` for the texts that are empty or too long."""
     return texts.compact().renamed(
         lambda name: name if 0 < len(name.encode()) <= MAX_TEXT_BYTES else stand_in
     )

@@ -9,7 +9,7 @@ from monitor.arrays import Ints
 
 
 def stable_order(keys: Ints) -> Ints:
-    """The stable sorting order of non-negative keys.
+    """Returns the stable sorting order of non-negative keys.
 
     NumPy sorts plain integers with SIMD, several times faster than any argsort, so the row
     number rides in the key's low bits when there is room for it.
@@ -27,7 +27,7 @@ def stable_order(keys: Ints) -> Ints:
 
 
 def order_by(*columns: Ints) -> Ints:
-    """The stable order by several integer columns, the most significant first."""
+    """Returns the stable order by several integer columns, the most significant first."""
     if not len(columns[0]):
         return np.empty(0, np.int64)
     key = np.zeros(len(columns[0]), np.int64)
@@ -45,7 +45,7 @@ def order_by(*columns: Ints) -> Ints:
 
 
 def run_starts(*columns: NDArray[Any]) -> Ints:
-    """The first row of each run of rows that are equal in every column."""
+    """Returns the first row of each run of rows that are equal in every column."""
     changed = np.zeros(len(columns[0]), bool)
     changed[:1] = True
     for column in columns:
@@ -61,6 +61,6 @@ def run_lengths(starts: Ints, total: int) -> Ints:
 
 
 def ranges(starts: Ints, lengths: Ints) -> Ints:
-    """`arange(start, start + length)` for each start and length, end to end."""
+    """Returns `arange(start, start + length)` for each start and length, end to end."""
     rows: Ints = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
     return rows + np.arange(len(rows))

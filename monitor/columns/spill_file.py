@@ -24,12 +24,12 @@ _KEYS_PER_PART = 256  # sampled, to find where to cut
 
 
 def size_of(states: States) -> int:
-    """In bytes, less the names."""
+    """Returns the size in bytes, less the names."""
     return sum((c.codes if isinstance(c, Labels) else c).nbytes for _, c in states.columns())
 
 
 class _Disk:
-    """A file with no name, so that nothing is left behind however the process ends."""
+    """This is a file with no name, so that nothing is left behind however the process ends."""
 
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile(prefix="brakewatch-")  # noqa: SIM115
@@ -81,12 +81,12 @@ class SpillFile:
                 self._flush()
 
     def __iter__(self) -> Iterator[States]:
-        """In the order in which they were added."""
+        """Yields the parts in the order in which they were added."""
         self._flush()
         return (part.read() for part in self._parts)
 
     def by_vehicle(self) -> Iterator[States]:
-        """Parts that hold whole tracks."""
+        """Returns parts that hold whole tracks."""
         count = -(-self._bytes // PART_BYTES)
 
         def part_of(states: States) -> Ints:
@@ -97,7 +97,7 @@ class SpillFile:
         return self._regrouped(part_of, count)
 
     def by_time(self) -> Iterator[States]:
-        """Parts in order of epoch and time. Within one, rows are in any order."""
+        """Returns parts in order of epoch and time. Within one, rows are in any order."""
         self._flush()
         parts = sorted(self._parts, key=lambda part: part.first)
         firsts = np.array([part.first for part in parts])
@@ -130,7 +130,9 @@ class SpillFile:
         self._parts.append(_Part(read, *span, epochs[some], states.time[some]))
 
     def _regrouped(self, part_of: Callable[[States], Ints], count: int) -> Iterator[States]:
-        """A distribution sort: each part is dealt out to the new ones, which are then gathered."""
+        """Deals each part out to the new ones, and then gathers those, as a
+        distribution sort does.
+        """
         disk = _Disk()
         pieces: list[list[Callable[[], States]]] = [[] for _ in range(count)]
         for states in self:

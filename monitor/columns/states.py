@@ -36,7 +36,9 @@ def ticks(seconds: float) -> int:
 
 @dataclass(frozen=True)
 class States(Columns):
-    """The native columns, in SI units. NaN or "" in an optional column means "not given"."""
+    """These are the native columns, in SI units. NaN or "" in an optional column means
+    "not given".
+    """
 
     road: Labels
     time: Floats
@@ -73,7 +75,9 @@ class States(Columns):
 
     @property
     def by_coordinates(self) -> Bools | None:
-        """The rows that have coordinates in place of a position. None: there are none."""
+        """These are the rows that have coordinates in place of a position, or None if there are
+        none.
+        """
         given = np.zeros(len(self), bool)
         for first, second in ((self.lat, self.lon), (self.x, self.y)):
             if first is not None and second is not None:
@@ -89,5 +93,5 @@ class States(Columns):
         return cls(road=text, time=number, id=text, lane=text, position=number, speed=number)
 
     def as_sent(self) -> Self:
-        """Without the columns that mean nothing outside this process."""
+        """Returns the states without the columns that mean nothing outside this process."""
         return replace(self, epoch=None, report_age=None, report_speed=None, unreported_travel=None)

@@ -14,7 +14,9 @@ from monitor.columns.labels import Labels
 
 @dataclass(frozen=True)
 class Columns:
-    """Equal-length columns. An optional one, which the first is not, is None when no row has it."""
+    """These are columns of equal length. An optional one is None when no row has it. The first is
+    never optional.
+    """
 
     def columns(self) -> Iterator[tuple[str, Any]]:
         named = ((name, getattr(self, name)) for name in self.__dataclass_fields__)
@@ -52,18 +54,18 @@ class Columns:
         return cls(**joined)
 
     def compact(self) -> Self:
-        """Without the names that no row uses."""
+        """Returns the table without the names that no row uses."""
         return type(self)(
             **{n: c.compact() if isinstance(c, Labels) else c for n, c in self.columns()}
         )
 
     def to_arrow(self) -> pa.Table:
-        """With null for NaN."""
+        """Returns an Arrow table, with null for NaN."""
         return pa.table({name: _arrow_column(column) for name, column in self.columns()})
 
     @classmethod
     def from_arrow(cls, table: pa.Table) -> Self:
-        """The inverse of `to_arrow`. Tables from outside go through `validation.coerce`."""
+        """Undoes `to_arrow`. Tables from outside go through `validation.coerce`."""
         return cls(
             **{
                 name: Labels.of(column) if column.type == pa.string() else to_numpy(column)

@@ -60,7 +60,9 @@ DIMENSIONS |= {name: DIMENSIONS[ALIKE.get(other, other)] for name, other in ALIK
 
 
 def lookup(field: str, unit: str) -> float | None:
-    """The SI value of one `unit` of `field`. Frame numbers have a rate as their unit: "25hz"."""
+    """Returns the SI value of one `unit` of `field`. Frame numbers have a rate as their unit:
+    "25hz".
+    """
     unit = "".join(unit.lower().replace("^", "").replace("²", "2").split())
     if field == "time" and unit.endswith("hz"):
         try:

@@ -55,7 +55,7 @@ class MissingColumnsError(InputError):
 
 @dataclass(frozen=True)
 class Fault:
-    """Rows that were rejected for one reason in one column."""
+    """These rows were rejected for one reason in one column."""
 
     reason: str
     column: str
@@ -70,7 +70,7 @@ class Fault:
 
 
 def coerce(table: pa.Table) -> States:
-    """The native columns of a typed table from outside; other columns are ignored.
+    """Returns the native columns of a typed table from outside; other columns are ignored.
 
     Null in an optional number means "not given". NaN there is a failed measurement, and becomes
     infinity so that `screen` rejects it.
@@ -100,7 +100,7 @@ def coerce(table: pa.Table) -> States:
 
 
 def screen(states: States) -> tuple[Bools | None, list[Fault]]:
-    """Which rows are usable (None: all of them), and one fault for each of the others."""
+    """Returns which rows are usable, or None if all are, and one fault for each of the others."""
     usable = np.ones(len(states), bool)
     faults = []
     by_coordinates = states.by_coordinates

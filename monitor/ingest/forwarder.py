@@ -43,7 +43,9 @@ class Forwarder:
         return not self._queue.full or self._queue.settle(self._producer, PATIENCE)
 
     def send(self, arrivals: Sequence[Arrival]) -> None:
-        """One state to a message: a frame would tell `watch` that it has seen the whole site."""
+        """Sends one state to a message, since a frame would tell `watch` that it has seen the whole
+        site.
+        """
         states = written = 0
         for arrival in arrivals:
             now = time.time() * 1000

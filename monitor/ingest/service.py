@@ -46,7 +46,7 @@ class Service:
         self.metrics = IngestMetrics(self._lags)
 
     def health(self) -> Health:
-        """Called from the HTTP server's threads."""
+        """Says how the service is doing. The HTTP server's threads call it."""
         if (progress := self._progress) is None:
             problem = "connecting to the broker"
         elif progress.closing:

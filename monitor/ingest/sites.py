@@ -25,7 +25,7 @@ class Sites:
         self._per_degree = round(1 / settings.area_degrees)
 
     def placed(self, state: Message) -> list[Message]:
-        """The state with its site as `road`, and after it any leader-only copies."""
+        """Returns the state with its site as `road`, and after it any leader-only copies."""
         lat, lon = state.lat, state.lon
         if self._site or state.road or lat is None or lon is None:
             state.road = self._site or state.road or self._topic
@@ -47,7 +47,7 @@ class Sites:
 
 @lru_cache(maxsize=16_384)
 def _name(row: int, column: int, per_degree: int) -> str:
-    """By its south-west corner: N40.56W105.04."""
+    """Names an area by its south-west corner, such as N40.56W105.04."""
     column = (column + 180 * per_degree) % (360 * per_degree) - 180 * per_degree
     lat, lon = abs(row) / per_degree, abs(column) / per_degree
     return f"{'S' if row < 0 else 'N'}{lat:.2f}{'W' if column < 0 else 'E'}{lon:.2f}"

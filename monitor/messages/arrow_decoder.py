@@ -26,7 +26,7 @@ _DAMAGE = (pa.ArrowException, OSError, ValueError, struct.error)
 
 
 class _Group:
-    """Tables of one schema, which are converted in one go."""
+    """These are tables of one schema, which are converted in one go."""
 
     def __init__(self, schema: pa.Schema) -> None:
         self.schema = schema
@@ -36,7 +36,7 @@ class _Group:
 
 
 class ArrowBatch:
-    """Collects messages, then builds their columns."""
+    """It collects messages, then builds their columns."""
 
     def __init__(self, limits: Limits, rejections: list[Rejection]) -> None:
         self._limits, self._rejections = limits, rejections
@@ -52,7 +52,7 @@ class ArrowBatch:
             self._add_alone(number, value)
 
     def columns(self) -> Iterator[tuple[States, Ints]]:
-        """States, and each one's message number."""
+        """Yields states, and each one's message number."""
         for schema, members in self._plain.items():
             if not self._add_together(schema, members):
                 for number, value, _ in members:
@@ -66,7 +66,9 @@ class ArrowBatch:
                     self._rejections.append(Rejection(number, reason, str(error)[:200], size or 1))
 
     def _add_together(self, schema: bytes, members: list[tuple[int, bytes, Plain]]) -> bool:
-        """As one stream, since opening a stream costs more than a small frame does."""
+        """Reads the messages as one stream, since opening a stream costs more than a small frame
+        does.
+        """
         numbers, values, headers = zip(*members, strict=True)
         sizes = [found.rows for found in headers]
         with suppress(Refused, *_DAMAGE):

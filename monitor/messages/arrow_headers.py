@@ -22,7 +22,7 @@ class _Header(NamedTuple):
 
 
 class Plain(NamedTuple):
-    """A stream of a schema and one uncompressed batch."""
+    """This is a stream of a schema and one uncompressed batch."""
 
     schema: bytes
     end: int  # of the batch
@@ -33,7 +33,7 @@ class Plain(NamedTuple):
 
 
 def plain(stream: bytes) -> Plain | None:
-    """None for any other stream, sound or not."""
+    """Recognises a plain stream. It returns None for any other, sound or not."""
     try:
         batch_at = 8 + _uint32(stream, 4)[0]
         body_at = batch_at + 8 + _uint32(stream, batch_at + 4)[0]
@@ -63,7 +63,7 @@ def _pairs(data: bytes, field: int) -> bytes:
 
 
 def unpacked_size(stream: bytes) -> int:
-    """The bytes that reading would allocate for compressed buffers."""
+    """Returns the bytes that reading would allocate for compressed buffers."""
     total = at = 0
     while at + 8 <= len(stream) and _read("<I", stream, at + 4):
         header = _header(stream, at)
@@ -101,7 +101,7 @@ def _follow(data: bytes, at: int) -> int:
 
 
 def _field(data: bytes, table: int, index: int) -> int:
-    """Where a flatbuffer table's field is; 0 if it is absent."""
+    """Returns where a flatbuffer table's field is, or 0 if it is absent."""
     layout = table - _read("<i", data, table)
     slot = 4 + 2 * index
     offset = _read("<H", data, layout + slot) if slot < _read("<H", data, layout) else 0

@@ -17,7 +17,9 @@ MOST_ROWS = 400  # on average; past that, pyarrow is quicker
 
 
 def joined(values: Sequence[bytes], headers: Sequence[Plain]) -> pa.Table | None:
-    """None unless every column is plain numbers or text with no nulls, and all is in its place."""
+    """Joins small tables, if every column is plain numbers or text with no nulls and all is in its
+    place.
+    """
     schema = pa.ipc.read_schema(pa.py_buffer(headers[0].schema))
     texts = [field.type == pa.string() for field in schema]
     numbers = [pa.types.is_integer(f.type) or pa.types.is_floating(f.type) for f in schema]

@@ -22,7 +22,7 @@ ARROW_STATES = 2_000
 
 
 def encode(states: States, encoding: Encoding) -> Iterator[tuple[str, bytes]]:
-    """(road, value) pairs. Single states keep their order; frames go in order of time."""
+    """Returns (road, value) pairs. Single states keep their order; frames go in order of time."""
     if not len(states):
         return iter(())
     states = states.as_sent()
@@ -72,7 +72,7 @@ def _vehicle_columns(states: States) -> list[Any]:
 
 
 def _values(column: Any) -> list[Any]:
-    """With None wherever the field is to be left out."""
+    """Returns the values, with None wherever the field is to be left out."""
     if isinstance(column, Labels):
         return [text or None for text in column.tolist()]
     absent = ~column if column.dtype == bool else np.isnan(column)

@@ -29,13 +29,15 @@ _CONTAINERS_PER_VEHICLE = 4  # leaves room for unknown fields
 
 
 def unframed(value: bytes) -> bytes:
-    """Without the zero byte and schema id that a Schema Registry's serializer puts before JSON."""
+    """Returns the value without the zero byte and schema id that a Schema Registry's serializer
+    puts before JSON.
+    """
     framed = value.startswith(_REGISTRY_MARK) and _FRAMED.match(value, _REGISTRY_HEADER)
     return value[_REGISTRY_HEADER:] if framed else value
 
 
 class JsonBatch:
-    """Collects messages, then builds their columns in one go."""
+    """It collects messages, then builds their columns in one go."""
 
     def __init__(self, limits: Limits, rejections: list[Rejection]) -> None:
         self._limits, self._rejections = limits, rejections
@@ -45,7 +47,9 @@ class JsonBatch:
         self._salvage: list[Vehicle] = []
 
     def add(self, number: int, value: bytes) -> bool:
-        """Whether the message is a frame. Raises Refused."""
+        """Takes a message, and says whether it is a frame. It raises Refused for an
+        unusable one.
+        """
         value = unframed(value)
         brackets = value.translate(None, _NOT_BRACKETS)
         if len(brackets) > self._limits.nesting:
@@ -84,7 +88,7 @@ class JsonBatch:
         return True
 
     def columns(self) -> tuple[States, Ints]:
-        """The states, and each one's message number."""
+        """Returns the states, and each one's message number."""
         if not self._vehicles:
             return States.empty(), np.empty(0, np.int64)
         messages = self._messages
@@ -98,7 +102,7 @@ class JsonBatch:
         return States(**columns), np.array(self._numbers)[of_row]
 
     def rejected_rows(self) -> Ints:
-        """Of `columns`: what is left of the states that were rejected for a wrong type."""
+        """Returns the rows of `columns` that are left of states rejected for a wrong type."""
         salvage = set(map(id, self._salvage))
         return np.flatnonzero([id(v) in salvage for v in self._vehicles] if salvage else [])
 
@@ -119,7 +123,7 @@ class JsonBatch:
             raise Refused("too_many_vehicles", f"more than {self._limits.vehicles_per_step}")
 
     def _salvaged(self, number: int, value: bytes) -> Message:
-        """The slow way: names the fault, and saves the sound vehicles of a frame."""
+        """Names the fault and saves the sound vehicles of a frame, which is the slow way."""
         try:
             # NaN is not JSON, but Python writes it. Infinity is what validation rejects.
             fields = json.loads(value, parse_constant=lambda _: math.inf)
@@ -162,7 +166,7 @@ def _converted(fields: Any, kind: type[_Wire]) -> _Wire:
 
 
 def _as_obstacle(fields: Any, kind: type[_Wire]) -> _Wire | None:
-    """What is well typed of a rejected state, if that places it."""
+    """Returns what is well typed of a rejected state, if that places it."""
     if not isinstance(fields, dict) or "vehicles" in fields:
         return None
     sound = {}
@@ -176,7 +180,7 @@ def _as_obstacle(fields: Any, kind: type[_Wire]) -> _Wire | None:
 
 
 def _column(rows: Sequence[Vehicle], name: str) -> Any:
-    """None for an optional field that no row has."""
+    """Returns a column, or None for an optional field that no row has."""
     values = list(map(attrgetter(name), rows))
     if name not in REQUIRED and values[0] is None and values.count(None) == len(values):
         return None

@@ -54,18 +54,18 @@ class _Instant(BaseModel):
 
 
 class State(Vehicle, _Instant):
-    """One vehicle at one instant."""
+    """This is one vehicle at one instant."""
 
 
 class Frame(_Instant):
-    """Every vehicle on a road at one instant."""
+    """This is every vehicle on a road at one instant."""
 
     ring_length: float | None = _number("ring_length", "m, if the road is a closed loop.", None)
     vehicles: list[Vehicle]
 
 
 class DeadLetter(BaseModel):
-    """A message that was rejected, or some of whose states were."""
+    """This is a message that was rejected, or some of whose states were."""
 
     version: Literal[1] = 1
     reason: str

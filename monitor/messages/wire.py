@@ -31,7 +31,7 @@ class Vehicle(Struct, omit_defaults=True, gc=False):
 
 
 class Message(Vehicle, omit_defaults=True, gc=False):
-    """A frame if it has `vehicles`, and otherwise one state."""
+    """This is a frame if it has `vehicles`, and otherwise one state."""
 
     road: Name = None
     time: float | None = None

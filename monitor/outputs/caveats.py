@@ -111,9 +111,9 @@ def warnings(states: States, tally: Tally, settings: Settings) -> list[str]:
         said.append(_stuck_speeds(tally))
     if tally.counts["overlaps"] > _MANY_OVERLAPS * tally.pairs:
         said.append(
-            f"{percent(tally.counts['overlaps'] / tally.pairs)} of the pairs overlap. That is too many for "
-            "crashes: check units, lengths, the reference point, and whether directions or "
-            "recordings are mixed."
+            f"{percent(tally.counts['overlaps'] / tally.pairs)} of the pairs overlap. That is too "
+            "many for crashes: check units, lengths, the reference point, and whether directions "
+            "or recordings are mixed."
         )
     if conflicting := tally.dropped["conflicting"]:
         said.append(
@@ -162,7 +162,7 @@ def _left_untested(tally: Tally) -> list[str]:
 
 
 def _unstated_accuracy(states: States, settings: Settings) -> list[str]:
-    """Of latitudes and longitudes, which are mostly satellite fixes."""
+    """Warns of latitudes and longitudes with no accuracy, since most are satellite fixes."""
     if states.lat is None:
         return []
     unstated = ~np.isnan(states.lat) & np.isnan(states.position)

@@ -38,7 +38,9 @@ def severity(episode: Episode) -> tuple[bool, float, float]:
 
 
 def place(episode: Episode) -> str:
-    """Where the follower was at the peak: its coordinates if it has them, or lane and position."""
+    """Returns where the follower was at the peak: its coordinates if it has them, or lane and
+    position.
+    """
     if episode.lat is not None and episode.lon is not None:
         return f"lat {episode.lat:.6f}, lon {episode.lon:.6f}"
     if episode.x is not None and episode.y is not None:

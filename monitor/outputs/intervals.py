@@ -19,7 +19,7 @@ _FEW_EVENTS, _LEAST_DISPERSION = 20, 0.25
 
 @dataclass(frozen=True)
 class Scatter:
-    """A count, and how much it varies between replications: runs, or blocks of time."""
+    """This is a count, and how much it varies between replications: runs, or blocks of time."""
 
     count: float
     exposure: float
@@ -28,7 +28,9 @@ class Scatter:
 
 
 def scatter(counts: Floats, exposure: Floats) -> Scatter:
-    """By the sandwich estimator, with Bell and McCaffrey's corrections for few, unequal parts."""
+    """Estimates the scatter by the sandwich estimator, with Bell and McCaffrey's corrections for
+    few, unequal parts.
+    """
     count, total = float(counts.sum()), float(exposure.sum())
     if not count or np.count_nonzero(exposure > 1e-6 * total) < 2:
         return Scatter(count, total, 1.0, math.inf)
@@ -44,7 +46,9 @@ def least_dispersion(events: float) -> float:
 
 
 def rate_interval(counts: Floats, exposure: Floats, event_size: float = 1) -> tuple[float, float]:
-    """Per unit of exposure. `event_size` is what one event adds to the count."""
+    """Returns the interval per unit of exposure. `event_size` is what one event adds to
+    the count.
+    """
     seen = scatter(counts, exposure)
     if_none = _NONE_SEEN * event_size
     if not seen.count:
@@ -57,13 +61,15 @@ def rate_interval(counts: Floats, exposure: Floats, event_size: float = 1) -> tu
 
 
 def student_quantile(freedom: float) -> float:
-    """The 97.5% point of Student's t."""
+    """Returns the 97.5% point of Student's t."""
     known = {math.inf: Z} | dict(reversed(_STUDENT.items()))
     return math.exp(np.interp(1 / freedom, [1 / n for n in known], np.log(list(known.values()))))
 
 
 def _limits(count: float, dispersion: float, quantile: float) -> tuple[float, float]:
-    """Poisson limits for as many independent events as would vary so, by Wilson and Hilferty."""
+    """Returns Poisson limits for as many independent events as would vary so, by Wilson and
+    Hilferty.
+    """
     if dispersion < 1e-9:
         return count, count
     events = count / dispersion

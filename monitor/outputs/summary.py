@@ -63,7 +63,9 @@ class Summary:
 
     @property
     def share_not_tested(self) -> float:
-        """Of the followers with a vehicle ahead: those in an uncertain or untested pair."""
+        """This is the share of followers with a vehicle ahead that are in an uncertain or untested
+        pair.
+        """
         left_out = self.uncertain_pairs + self.untested_pairs
         return left_out / (self.pairs + left_out) if left_out else 0.0
 

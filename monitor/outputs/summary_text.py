@@ -52,13 +52,13 @@ def findings(summary: Summary) -> dict[str, str]:
 
 
 def not_tested_note(summary: Summary) -> str:
-    """To stand beside any rate. Empty if every pair was tested."""
+    """Returns a note to stand beside any rate. It is empty if every pair was tested."""
     share = summary.share_not_tested
     return f"{percent(share)} of pairs not tested" if share else ""
 
 
 def distrust(summary: Summary) -> str:
-    """To stand beside any rate. Empty if no road's positions contradict its speeds."""
+    """Returns a note to stand beside any rate. It is empty if every road is trusted."""
     roads = listing(summary.untrusted_roads, 3)
     return f"NOT TO BE TRUSTED, as positions contradict speeds on {roads}" if roads else ""
 
@@ -86,7 +86,7 @@ def _suspects(summary: Summary) -> dict[str, str]:
 
 
 def left_out(summary: Summary) -> list[tuple[str, str, int, str]]:
-    """Fate, reason, rows, and where it first happened."""
+    """Returns fate, reason, rows, and where it first happened."""
     fates = {"rejected": summary.rejected_by_reason, "skipped": summary.skipped_by_reason}
     return [
         (fate, reason, count, summary.examples.get(reason, ""))

@@ -62,7 +62,9 @@ def write_episodes(file: BinaryIO, suffix: str, episodes: Iterable[Episode]) -> 
 
 
 def _arrow_type(field: dict[str, Any]) -> pa.DataType:
-    """From its JSON Schema, where a field that may be null has its own type first."""
+    """Returns a field's type from its JSON Schema, where a field that may be null has its own type
+    first.
+    """
     types = {"string": pa.string(), "integer": pa.int64(), "boolean": pa.bool_()}
     return types.get(field.get("anyOf", [field])[0].get("type"), pa.float64())
 

@@ -48,7 +48,7 @@ class Tally:
 
     @property
     def mean_step(self) -> float | None:
-        """In seconds."""
+        """This is the mean time between steps, in seconds."""
         return self.step_ticks / self.timed_steps / TICKS_PER_SECOND if self.timed_steps else None
 
     def untrusted_roads(self) -> list[str]:

@@ -19,7 +19,7 @@ _MILLIMETRES, _PAIRS, _FAILING, _EPISODES, _SUSPECTS, _TICKS = range(6)
 
 @dataclass(frozen=True)
 class Blocks:
-    """Consecutive stretches of time with about the same distance driven."""
+    """These are consecutive stretches of time with about the same distance driven."""
 
     start: Ints  # on the timeline's axis
     km: Floats
@@ -31,7 +31,7 @@ class Blocks:
 
 
 class Timeline:
-    """Sums by cell of time. Cells double in width when there are too many, and only those with
+    """It sums by cell of time. Cells double in width when there are too many, and only those with
     steps are kept. The sums are of whole numbers, so they do not depend on where batches are cut.
     """
 
@@ -43,7 +43,9 @@ class Timeline:
         self._last: int | None = None
 
     def on_axis(self, tick: Ints) -> Ints:
-        """From the first step, with the runs of a source that restarts its clock end to end."""
+        """Counts ticks from the first step, with the runs of a source that restarts its clock end
+        to end.
+        """
         return tick + self._offset
 
     def add_steps(self, tested: Tested, metres: Floats) -> None:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 
 def percent(share: float | None) -> str:
-    """Never rounds a share that is above zero down to it."""
+    """Writes a share as a percentage. It never rounds one that is above zero down to it."""
     if share is None:
         return "no data"
     return f"{share:.2%}" if share >= 1e-3 else f"{share * 100:.2g}%"
@@ -15,7 +15,7 @@ def percent(share: float | None) -> str:
 def estimate(
     value: float, interval: Sequence[float | None], *, percent: bool = False
 ) -> tuple[str, str]:
-    """The value, and "low to high", without the digits that the interval makes meaningless.
+    """Returns the value, and "low to high", without the digits that the interval makes meaningless.
 
     An end that is None is unbounded.
     """

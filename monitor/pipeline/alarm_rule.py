@@ -12,7 +12,9 @@ from monitor.settings import AlarmSettings
 
 
 def accelerations(vehicles: States, history: History, window: float) -> Floats:
-    """A state's own, or else its change of speed over the window; 0 until that is known."""
+    """Returns each state's own acceleration, or else its change of speed over the window. It is 0
+    until known.
+    """
     given = vehicles.acceleration
     if given is not None and not np.isnan(given).any():
         return given
@@ -60,7 +62,9 @@ def sound(
 
 
 def _as_reported(vehicles: States, acceleration: Floats) -> tuple[Floats, Floats | None]:
-    """Speeds carried forward from the latest reports, and how far that puts each from its state."""
+    """Returns speeds carried forward from the latest reports, and how far that puts each from its
+    state.
+    """
     if vehicles.report_age is None:
         return vehicles.speed, None
     assert vehicles.report_speed is not None

@@ -24,7 +24,9 @@ _FROM_STATES = ("position", "ring_length", *COORDINATES, "report_age", "report_s
 
 @dataclass(frozen=True)
 class Carried(Columns):
-    """The latest steps of every clock: all that the next batch needs to know of the past."""
+    """These are the latest steps of every clock: all that the next batch needs to know
+    of the past.
+    """
 
     clock: Ints
     tick: Ints
@@ -50,7 +52,7 @@ class Carried(Columns):
 
 
 class History:
-    """The carried rows and then the new ones, linked into tracks.
+    """These are the carried rows and then the new ones, linked into tracks.
 
     A track is one vehicle in consecutive steps of one clock. Steps are numbered in order of
     clock and time; `order` lists rows by track and time, and `place` is its inverse.
@@ -114,17 +116,17 @@ class History:
 
     @cached_property
     def track(self) -> Ints:
-        """By place. The extra entry at the end is a track of its own."""
+        """This numbers the tracks, by place. The extra entry at the end is a track of its own."""
         return np.cumsum(~self.linked, dtype=np.int32)
 
     def leader_of(self, rows: Ints) -> Ints:
-        """The id code of each row's leader; -1 for none."""
+        """Returns the id code of each row's leader, or -1 for none."""
         offset = self.leader_offset.take(rows)
         return np.where(offset != 0, self.id.codes.take(rows + offset), -1)
 
     @cached_property
     def changed_lane(self) -> Bools:
-        """By row: the lane's name differs from that of the step before."""
+        """This says, by row, whether the lane's name differs from that of the step before."""
         lane = self.lane.codes.take(self.order)
         changed = np.zeros(len(lane), bool)
         changed[self.order[1:][self.linked[1:-1] & (lane[1:] != lane[:-1])]] = True
@@ -159,15 +161,17 @@ class History:
 
     @cached_property
     def report_speed(self) -> Floats:
-        """By row: the speed in the vehicle's latest report."""
+        """This is, by row, the speed in the vehicle's latest report."""
         reported = self.rows.report_speed
         return (
             self.speed if reported is None else np.where(np.isnan(reported), self.speed, reported)
         )
 
     def earlier(self, seconds: float, rows: Ints | None = None) -> tuple[Ints, Floats]:
-        """For each of `rows` (by default the new ones): its track's row that was reported at least
-        `seconds` before it, or else its first; and the time between the two reports."""
+        """Looks back along the tracks of `rows`, which are the new ones by default. It returns the
+        row that was reported at least `seconds` before, or else the track's first, and the time
+        between the two reports.
+        """
         age = self.rows.report_age
         if age is None:  # all rows of a step look back to the same step
             steps = np.arange(len(self.axis))
@@ -188,17 +192,19 @@ class History:
         return found, (now - then) / TICKS_PER_SECOND
 
     def seconds_between(self, start: Ints, end: Ints) -> Floats:
-        """Of rows in one track."""
+        """Returns the seconds between rows of one track."""
         interval: Ints = self.tick[self.step.take(end)] - self.tick[self.step.take(start)]
         return interval / TICKS_PER_SECOND
 
     def _step_before(self, step: Ints, interval: Ints | int) -> Ints:
-        """The latest step that is at least so many ticks earlier. It may be of another clock."""
+        """Returns the latest step that is at least so many ticks earlier. It may be of another
+        clock.
+        """
         return np.searchsorted(self.axis, self.axis[step] - interval + _JITTER, "right") - 1
 
     @cached_property
     def _track_start(self) -> Ints:
-        """By place."""
+        """This is, by place, where each track starts."""
         return np.flatnonzero(~self.linked).take(self.track - 1)
 
     def carry(self, seconds: float) -> None:

@@ -68,7 +68,7 @@ def run(
 
 
 def steps(states: Recorded, settings: Settings) -> Iterator[Frames]:
-    """The steps that `run` tests. Batches follow each other in time, epoch by epoch."""
+    """Returns the steps that `run` tests. Batches follow each other in time, epoch by epoch."""
     return (built for built, _ in batches(_parts(states), settings, BATCH_STATES, Result) if built)
 
 

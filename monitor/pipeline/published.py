@@ -15,7 +15,9 @@ _encode = json.Encoder().encode
 
 
 class Episode(Struct, frozen=True, gc=False):
-    """One pair's run of failing or overlapping steps. SI units; null stands for unbounded."""
+    """This is one pair's run of failing or overlapping steps. Units are SI, and null stands for
+    unbounded.
+    """
 
     # A Struct, since a storm makes them by the thousand; `schemas` derives the JSON Schema.
     version: Literal[1]
@@ -69,7 +71,7 @@ class Episode(Struct, frozen=True, gc=False):
 
 
 class Alarm(BaseModel):
-    """A pair whose follower must act now. The figures are of the step that raised it."""
+    """This is a pair whose follower must act now. The figures are of the step that raised it."""
 
     model_config = ConfigDict(frozen=True)
 

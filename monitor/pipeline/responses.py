@@ -17,7 +17,7 @@ SPEED_TOLERANCE = 1e-6
 
 @dataclass(frozen=True)
 class Awaited(Columns):
-    """Pairs whose response time is still running."""
+    """These are pairs whose response time is still running."""
 
     pair: Ints
     row: Ints  # the follower

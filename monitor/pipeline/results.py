@@ -11,7 +11,7 @@ from monitor.pipeline.trust import Trust
 
 @dataclass
 class Result(Counts):
-    """Everything that one call to the pipeline settled."""
+    """This is everything that one call to the pipeline settled."""
 
     tested: Tested | None = None
     episodes: list[Episode] = field(default_factory=list)  # each one's `open` before its `closed`

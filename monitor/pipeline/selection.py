@@ -24,7 +24,7 @@ class Selection:
     position: Range = EVERYWHERE
 
     def states(self, states: States) -> Bools | None:
-        """None: all of them."""
+        """Says which states are chosen. None means all of them."""
         return _chosen(states.road, self.roads, states.time, self.time)
 
     def followers(self, states: States) -> Bools | None:

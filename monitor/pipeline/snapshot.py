@@ -26,7 +26,7 @@ VERSION = len(MIGRATIONS) + 1
 
 
 class NewerSnapshotError(Exception):
-    """Written by a later release."""
+    """A later release wrote the checkpoint."""
 
 
 class _Header(msgspec.Struct):

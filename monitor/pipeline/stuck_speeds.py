@@ -16,7 +16,7 @@ _NOISE_MARGIN = 3.0  # standard deviations
 
 
 def find_stuck(history: History, accuracy: Floats) -> tuple[Ints, Floats]:
-    """Rows among the new ones, and the speed that their positions give.
+    """Returns rows among the new ones, and the speed that their positions give.
 
     Both halves of the last second must contradict the speed in the same direction, which one jump
     in position does not, and noise seldom does.
@@ -75,7 +75,7 @@ def speeds_to_test(
 
 
 def find_doubtful(history: History, vehicles: States) -> Ints:
-    """New rows too early in their track for `find_stuck`, which already look stuck.
+    """Returns new rows too early in their track for `find_stuck`, which already look stuck.
 
     An interpolated state shows this by the two reports that it lies between.
     """

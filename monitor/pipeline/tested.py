@@ -15,7 +15,7 @@ from monitor.settings import Trigger
 
 @dataclass(frozen=True)
 class Steps(Columns):
-    """One row for each instant of each road. Its vehicles are consecutive rows."""
+    """Each row is one instant of one road. Its vehicles are consecutive rows."""
 
     first_row: Ints
     size: Ints
@@ -26,7 +26,7 @@ class Steps(Columns):
 
 @dataclass(frozen=True)
 class Pairs(Columns):
-    """Tested pairs, ordered by step."""
+    """These are tested pairs, ordered by step."""
 
     follower: Ints  # row in Tested.vehicles
     leader: Ints
@@ -73,7 +73,9 @@ class Pairs(Columns):
 
 @dataclass(frozen=True)
 class Responses(Columns):
-    """Earlier pairs whose response time has now run out. Those that never do stay unjudged."""
+    """These are earlier pairs whose response time has now run out. Those that never do stay
+    unjudged.
+    """
 
     pair: Ints  # a pair's number is Tested.first_pair plus its row in that Tested.pairs
     vehicle: Ints  # the follower's row in this Tested.vehicles
@@ -88,7 +90,7 @@ class Insertions(Columns):
 
 @dataclass(frozen=True)
 class Tested:
-    """Whole steps and their verdicts."""
+    """These are whole steps and their verdicts."""
 
     vehicles: States  # ordered by clock and time; `length` and `max_decel` are filled in
     steps: Steps

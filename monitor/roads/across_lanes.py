@@ -21,7 +21,7 @@ _MILLIMETRES = 2**32 - 1
 
 @dataclass(frozen=True)
 class _Places(Columns):
-    """Vehicles, each with its front measured along a lane that need not be its own."""
+    """These are vehicles, each with its front measured along a lane that need not be its own."""
 
     row: Ints
     lane: Ints
@@ -30,7 +30,7 @@ class _Places(Columns):
 
 @dataclass(frozen=True)
 class _Walk(Columns):
-    """Followers looking along their own way, lane by lane."""
+    """These are followers looking along their own way, lane by lane."""
 
     follower: Ints  # among the occupants
     limit: Floats  # the next vehicle on the follower's own lane
@@ -41,7 +41,7 @@ class _Walk(Columns):
 
 
 def connect(states: States, graph: LaneGraph, tracks: TrackOrder) -> States:
-    """The states with context copies and `continues`.
+    """Returns the states with context copies and `continues`.
 
     The graph's first lanes are those of the states, in the order of their codes.
     """
@@ -75,7 +75,9 @@ class _Search:
         self._length = lengths(states)
 
     def leaders(self, rows: Ints) -> _Places:
-        """For whole steps: each leader whose front is on another lane than its follower's."""
+        """Finds, for whole steps, each leader whose front is on another lane than its
+        follower's.
+        """
         states = self._states
         fronts = _Places(rows, states.lane.codes[rows].astype(np.int64), states.position[rows])
         everyone = _Places.concat([fronts, *self._tails(fronts)])
@@ -104,7 +106,9 @@ class _Search:
         return self._step[row].astype(np.int64) * len(self._graph.names) + lane
 
     def _tails(self, places: _Places) -> list[_Places]:
-        """Vehicles on the lanes that their rear has not yet left, whichever way they turned."""
+        """Returns vehicles on the lanes that their rear has not yet left, whichever way they
+        turned.
+        """
         graph, visits = self._graph, self._visits
         last_entry = np.full(len(graph.names), -np.inf)
         np.maximum.at(last_entry, graph.target, graph.entry)
@@ -158,7 +162,9 @@ class _Search:
         return found
 
     def _hop(self, walk: _Walk) -> tuple[_Walk, Floats]:
-        """One lane further along the way that each follower later took, and where it enters."""
+        """Goes one lane further along the way that each follower later took, and returns where it
+        enters.
+        """
         graph, visits = self._graph, self._visits
         known = visits.vehicle[walk.visit + 1] == visits.vehicle[walk.visit]
         seen_next = np.where(known, visits.first_lane.take(walk.visit + 1, mode="clip"), NONE)

@@ -14,7 +14,7 @@ def find_leaders(
     ring_length: Floats | None = None,
     tie_rank: Callable[[Ints], Ints] = lambda rows: rows,
 ) -> tuple[Ints, Ints, Floats]:
-    """Rows of followers and of their leaders, and the front-to-front distance of each pair.
+    """Returns rows of followers and of their leaders, and the front-to-front distance of each pair.
 
     `group` numbers the lanes of all steps. Where `ring_length` is not NaN the first vehicle
     follows the last. `tie_rank` orders vehicles that are at the very same position.
@@ -39,7 +39,7 @@ def find_leaders(
 
 
 def _order(group: Ints, position: Floats, tie_rank: Callable[[Ints], Ints]) -> tuple[Ints, Ints]:
-    """Rows by group and position, and their groups.
+    """Returns rows by group and position, and their groups.
 
     One integer sort on group, coarse position and row does nearly all of it; the few rows that
     the coarse position cannot separate are then put in their exact order.

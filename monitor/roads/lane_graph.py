@@ -48,19 +48,25 @@ class LaneGraph:
             self._arriving[connection.target].append(number)
 
     def onward(self, lane: Ints, seen_next: Ints) -> Ints:
-        """The connection out of each lane towards `seen_next`; straight on where that is NONE."""
+        """Returns the connection out of each lane towards `seen_next`; straight on where that is
+        NONE.
+        """
         return self._each(self._onward, lane, seen_next)
 
     def backward(self, lane: Ints, seen_before: Ints) -> Ints:
-        """The connection that led into each lane from `seen_before`, which may be NONE."""
+        """Returns the connection that led into each lane from `seen_before`, which may be NONE."""
         return self._each(self._backward, lane, seen_before)
 
     def leads_to(self, lane: Ints, other: Ints) -> Ints:
-        """The last connection of the way from each lane to the other; NONE if it changes lane."""
+        """Returns the last connection of the way from each lane to the other, or NONE if it changes
+        lane.
+        """
         return self._each(self._leads_to, lane, other)
 
     def chains(self, wanted: Ints) -> dict[str, tuple[str, float]]:
-        """For each wanted lane: the name of its run of lanes, and its distance along that."""
+        """Returns, for each wanted lane, the name of its chain of lanes and its distance along
+        that.
+        """
         following: dict[int, Connection] = {}
         followed = set()
         is_wanted = set(wanted.tolist())
@@ -116,7 +122,7 @@ class LaneGraph:
         return self._paths[lane, goal]
 
     def _search(self, lane: int, goal: int) -> tuple[int, ...]:
-        """The shortest way to `goal` or, failing that, to a lane beside it."""
+        """Returns the shortest way to `goal` or, failing that, to a lane beside it."""
         queue: list[tuple[float, tuple[int, ...]]] = [(0.0, (n,)) for n in self._leaving[lane]]
         beside: tuple[int, ...] = ()
         reached = set()

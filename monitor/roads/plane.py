@@ -11,7 +11,7 @@ _NEAREST_POLE = 89.9
 
 
 def to_plane(lat: Floats, lon: Floats) -> tuple[Floats, Floats, Floats]:
-    """Mercator's x and y, and the metres on the ground that one of its units is there."""
+    """Returns Mercator's x and y, and the metres on the ground that one of its units is there."""
     sine = np.sin(np.radians(np.clip(lat, -_NEAREST_POLE, _NEAREST_POLE)))
     squared = sine * sine
     flattening = ECCENTRICITY_SQUARED * squared

@@ -28,7 +28,7 @@ class TrackOrder:
         return cls(step, order, linked, interval * float(states.speed.max()))
 
     def changes(self, column: Ints) -> tuple[Ints, Ints]:
-        """The rows just before and just after a vehicle's value in `column` changes."""
+        """Returns the rows just before and just after a vehicle's value in `column` changes."""
         places = np.flatnonzero(self.linked & (np.diff(column.take(self.order)) != 0))
         return self.order[places], self.order[places + 1]
 

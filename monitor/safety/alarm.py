@@ -23,8 +23,8 @@ def needed_decel(
     response_time: Floats,
     margin: float = DEFAULT_MARGIN,
 ) -> Floats:
-    """The least braking, begun after the response time, that keeps the follower `margin` metres
-    behind a leader that goes on braking until it stands.
+    """Returns the least braking, begun after the response time, that keeps the follower `margin`
+    metres behind a leader that goes on braking until it stands.
 
     Arguments are one-dimensional columns of equal length, in SI units. Infinite if the margin is
     gone when the response time ends, zero if the follower stands, and NaN for a NaN input.
@@ -50,7 +50,7 @@ def needed_decel(
 
 
 def _slowed(speed: Floats, decel: Floats, seconds: Floats) -> tuple[Floats, Floats]:
-    """The speed and the distance after braking for so long. Braking ends at rest."""
+    """Returns the speed and the distance after braking for so long. Braking ends at rest."""
     then = speed - decel * seconds
     travel = (speed + then) * seconds * 0.5
     i = np.flatnonzero(then < 0)
@@ -59,7 +59,9 @@ def _slowed(speed: Floats, decel: Floats, seconds: Floats) -> tuple[Floats, Floa
 
 
 def _least_decel(room: Floats, v: Floats, u: Floats, b: Floats) -> Floats:
-    """Begun at once, so as to lose no more than `room` to a leader that slows at `b`."""
+    """Returns the braking, begun at once, that loses no more than `room` to a leader that slows at
+    `b`.
+    """
     closing, reach = v - u, 2 * room * b
     closest_at_rest = b * v * v / (reach + u * u)
     closest_when_speeds_meet = b + closing * closing / (2 * room)

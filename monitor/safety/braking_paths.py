@@ -18,7 +18,7 @@ class BrakingPaths:
 
     @property
     def duration(self) -> float:
-        """Until both stand still."""
+        """This is the time until both stand still."""
         return max(self.speed / self.max_decel, self.leader_speed / self.leader_max_decel)
 
     def follower_front(self, time: Floats) -> Floats:
@@ -29,12 +29,12 @@ class BrakingPaths:
 
     @property
     def needed_gap(self) -> float:
-        """The least gap at which the two paths would not cross."""
+        """This is the least gap at which the two paths would not cross."""
         values = (self.speed, self.leader_speed, self.max_decel, self.leader_max_decel)
         return float(braking_gap(*(np.array([value]) for value in values))[0])
 
     def contact(self) -> tuple[float, float] | None:
-        """When the paths cross, and how much faster the follower is then."""
+        """Returns when the paths cross, and how much faster the follower is then."""
         if self.needed_gap <= self.gap:
             return None
         times = np.linspace(0, self.speed / self.max_decel, 4001)

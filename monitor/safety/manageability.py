@@ -17,7 +17,7 @@ _CACHED_PAIRS = 16_384  # temporaries of this length stay in the processor's cac
 
 @dataclass(frozen=True)
 class Assessment:
-    """Arrays of the inputs' shape, or plain values when every input was a scalar."""
+    """It holds arrays of the inputs' shape, or plain values when every input was a scalar."""
 
     safe_speed: Any
     demand: Any
@@ -79,7 +79,7 @@ def judge(
     tolerance: Floats,
     rule: Rule,
 ) -> Assessment:
-    """`assess` for validated one-dimensional columns of equal length."""
+    """Does what `assess` does, for validated one-dimensional columns of equal length."""
     safe, demand = np.empty(len(s)), np.empty(len(s))
     manageable, branch = np.empty(len(s), bool), np.empty(len(s), np.int8)
     for start in range(0, len(s), _CACHED_PAIRS):

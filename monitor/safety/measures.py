@@ -26,7 +26,9 @@ def time_to_collision_with_accelerations(
     acceleration: Floats,
     leader_acceleration: Floats,
 ) -> Floats:
-    """TTC if each vehicle keeps its acceleration. One that brakes comes to rest and stays there."""
+    """Returns TTC if each vehicle keeps its acceleration. One that brakes comes to rest and stays
+    there.
+    """
     gap = np.maximum(gap, 0)
     time = _time_to_cover(gap, speed - leader_speed, acceleration - leader_acceleration)
     leader_stops = leader_speed / -leader_acceleration
@@ -48,7 +50,7 @@ def _time_to_cover(distance: Floats, speed: Floats, acceleration: Floats) -> Flo
 
 @np.errstate(all="ignore")
 def drac(gap: Floats, speed: Floats, leader_speed: Floats) -> Floats:
-    """Deceleration rate to avoid a crash with a leader that keeps its speed."""
+    """Returns deceleration rate to avoid a crash with a leader that keeps its speed."""
     closing = speed - leader_speed
     return np.where(closing <= 0, 0.0, closing**2 / (2 * np.maximum(gap, 0)))
 
@@ -57,7 +59,9 @@ def drac(gap: Floats, speed: Floats, leader_speed: Floats) -> Floats:
 def mdrac(
     gap: Floats, speed: Floats, leader_speed: Floats, response_time: Floats | float = 1.0
 ) -> Floats:
-    """DRAC for a follower that brakes after its response time; infinite if that is too late."""
+    """Returns DRAC for a follower that brakes after its response time; infinite if that is too
+    late.
+    """
     closing = speed - leader_speed
     time_left = np.maximum(time_to_collision(gap, speed, leader_speed) - response_time, 0)
     return np.where(closing <= 0, 0.0, closing / (2 * time_left))
@@ -77,7 +81,7 @@ def rss_margin(
     response_time: Floats | float = 1.0,
     acceleration: float = RSS_ACCELERATION,
 ) -> Floats:
-    """The gap less RSS's safe longitudinal distance: negative is unsafe."""
+    """Returns the gap less RSS's safe longitudinal distance: negative is unsafe."""
     speed_after = speed + acceleration * response_time
     follower_travel = (speed + speed_after) / 2 * response_time + speed_after**2 / (2 * max_decel)
     leader_travel = leader_speed**2 / (2 * leader_max_decel)
@@ -87,5 +91,5 @@ def rss_margin(
 def stop_positions_clear(
     gap: Floats, speed: Floats, leader_speed: Floats, max_decel: Floats, leader_max_decel: Floats
 ) -> Bools:
-    """Whether a test that only compares where the two vehicles come to rest would pass."""
+    """Says whether a test that only compares where the two vehicles come to rest would pass."""
     return speed**2 / (2 * max_decel) <= gap + leader_speed**2 / (2 * leader_max_decel)

@@ -20,7 +20,7 @@ EMERGENCY_FACTOR = 2.0
 
 
 class Branch(IntEnum):
-    """The constraint that set a pair's safe speed."""
+    """This is the constraint that set a pair's safe speed."""
 
     STOP = 0  # the two stop positions meet: v^s
     HALT = 1  # the same, but the follower must halt within the response time
@@ -32,13 +32,15 @@ class Branch(IntEnum):
 
 
 def stop_speed(room: Floats, v: Floats, D: Floats, tau: Floats) -> Floats:
-    """v^s of Eq. (2), where `room` reaches to the leader's stop position. NaN if not real."""
+    """Returns v^s of Eq. (2), where `room` reaches to the leader's stop position. NaN
+    if not real.
+    """
     half = tau * D / 2
     return np.sqrt(half * half + D * (2 * room - tau * v)) - half
 
 
 def tangent_speed(s: Floats, v: Floats, u: Floats, D: Floats, B: Floats, tau: Floats) -> Floats:
-    """v^d of Eq. (2): the paths touch while both vehicles move. NaN if not real."""
+    """Returns v^d of Eq. (2): the paths touch while both vehicles move. NaN if not real."""
     excess = D - B
     root = np.sqrt((tau * excess / 2) ** 2 + excess * (2 * s - tau * (v - u)))
     return u - tau * (D + B) / 2 + root
@@ -48,7 +50,9 @@ def tangent_speed(s: Floats, v: Floats, u: Floats, D: Floats, B: Floats, tau: Fl
 def completed(
     s: Floats, v: Floats, u: Floats, D: Floats, B: Floats, tau: Floats
 ) -> tuple[Floats, Branches]:
-    """The greatest speed after `tau` that avoids contact. Negative: halt before `tau` is over."""
+    """Returns the greatest speed after `tau` that avoids contact. A negative one means halting
+    before `tau` is over.
+    """
     room = s + u * u / (2 * B)
     safe = stop_speed(room, v, D, tau)
     branch = np.zeros(len(s), np.int8)
@@ -79,7 +83,7 @@ def completed(
 def published(
     s: Floats, v: Floats, u: Floats, D: Floats, B: Floats, tau: Floats
 ) -> tuple[Floats, Branches]:
-    """The candidate speed of Eq. (3), to the letter."""
+    """Returns the candidate speed of Eq. (3), to the letter."""
     stop = stop_speed(s + u * u / (2 * B), v, D, tau)
     late = tangent_speed(s, v, u, D, B, tau)
     cases = [(D > B) & (tau + late / D < u / B), ~np.isnan(stop)]

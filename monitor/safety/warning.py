@@ -26,8 +26,8 @@ def early_warning(
     look_ahead: float = DEFAULT_LOOK_AHEAD,
     margin: float = DEFAULT_MARGIN,
 ) -> Bools:
-    """Whether, at present speeds, a pair comes within `margin` metres of failing Eq. (5) in the
-    next `look_ahead` response times.
+    """Says whether, at present speeds, a pair comes within `margin` metres of failing Eq. (5) in
+    the next `look_ahead` response times.
 
     Arguments are validated one-dimensional columns of equal length, in SI units, as for `judge`;
     both settings are zero or more. Add any gap tolerance to `gap` first.
@@ -49,7 +49,7 @@ def early_warning(
 
 
 def braking_gap(v: Floats, u: Floats, D: Floats, B: Floats) -> Floats:
-    """The least gap that passes Eq. (5): the ground lost when both brake fully from now."""
+    """Returns the least gap that passes Eq. (5): the ground lost when both brake fully from now."""
     follower_stops, leader_stops = v / D, u / B
     needed = np.maximum((v * follower_stops - u * leader_stops) / 2, 0)
     # A faster follower that stops first is closest when the speeds meet, not at rest.

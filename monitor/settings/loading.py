@@ -28,7 +28,7 @@ def load_settings(
 
 
 def first_problem(error: ValidationError) -> str:
-    """One line on what is wrong, which never repeats the value: it may be a secret."""
+    """Returns one line on what is wrong, which never repeats the value: it may be a secret."""
     problem = error.errors()[0]
     message = "no such setting" if problem["type"] == "extra_forbidden" else problem["msg"]
     place = ".".join(map(str, problem["loc"]))

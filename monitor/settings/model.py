@@ -29,7 +29,7 @@ Decel = Annotated[float, Field(ge=MIN_DECEL, le=MAX_DECEL)]
 
 
 class RoadSettings(Section):
-    """What can differ from road to road."""
+    """This is what can differ from road to road."""
 
     max_decel: Decel | None = None
     decel_scale: float = Field(1.0, ge=0.05, le=2)
@@ -68,7 +68,7 @@ class Limits(Section):
 
 
 class Settings(RoadSettings):
-    """Everything that can be configured; docs/configuration.md explains each value."""
+    """This is everything that can be configured; docs/configuration.md explains each value."""
 
     rule: Rule = "completed"
     trigger: Trigger = "failure"

@@ -41,7 +41,7 @@ def prepare(admin: KafkaAdminClient, settings: Settings) -> None:
 
 
 def full_report(settings: Settings) -> list[Finding]:
-    """Also what the daemon would find out once it runs. It changes no topic and no group."""
+    """Also checks what the daemon would find out once it runs. It changes no topic and no group."""
     kafka = settings.kafka
     with connection.explained(kafka), closing(connection.admin(kafka)) as admin:
         report = _permissions(admin, settings)

@@ -18,7 +18,7 @@ from monitor.stream.internals import PATIENCE
 
 @dataclass
 class OrphanedCheckpoint:
-    """What is left of a group's work on a partition."""
+    """This is what is left of a group's work on a partition."""
 
     timestamp: int
     first_offset: int
@@ -51,7 +51,9 @@ class CheckpointReader:
         raise ValueError(f"it is no longer on {pointer.topic}")
 
     def last_orphan(self, partition: int) -> OrphanedCheckpoint | None:
-        """The group's latest whole checkpoint of a partition, found by reading the whole topic."""
+        """Returns the group's latest whole checkpoint of a partition, found by reading the whole
+        topic.
+        """
         if not self._orphans or partition % len(self._orphans) in self._unread:
             self._survey(partition)
         own = f"{key_prefix(self._kafka)}{partition}/".encode()
@@ -64,7 +66,7 @@ class CheckpointReader:
         return max(whole, key=lambda orphan: (orphan.timestamp, orphan.first_offset), default=None)
 
     def close(self) -> None:
-        """Also forgets what it has seen."""
+        """Closes the reader, and forgets what it has seen."""
         self._orphans = {}
         if self._reader:
             with closing(self._reader):

@@ -19,7 +19,7 @@ COMMIT_HEADER = "commit"
 
 
 class Pointer(msgspec.Struct):
-    """As JSON, the metadata of a committed offset."""
+    """As JSON, this is the metadata of a committed offset."""
 
     topic: str
     partition: int
@@ -41,7 +41,7 @@ class Pointer(msgspec.Struct):
 
     @classmethod
     def parse(cls, metadata: str | None) -> "Pointer | None":
-        """None for an offset that another tool committed or reset."""
+        """Reads a pointer. It returns None for an offset that another tool committed or reset."""
         try:
             return msgspec.json.decode(metadata or "", type=cls)
         except ValueError:
@@ -49,7 +49,9 @@ class Pointer(msgspec.Struct):
 
 
 class Commit(msgspec.Struct):
-    """What the group stores for a partition. A checkpoint has a copy, since groups forget."""
+    """This is what the group stores for a partition. A checkpoint has a copy, since
+    groups forget.
+    """
 
     offset: int
     epoch: int  # of the leader that wrote the message before `offset`; -1 if unknown
@@ -94,7 +96,9 @@ def records(pointer: Pointer, chunks: list[bytes], commit: Commit) -> list[Recor
 
 
 def tombstones(kafka: KafkaSettings, producer: KafkaProducer, pointer: Pointer) -> list[Record]:
-    """None for a checkpoint that is out of reach: to leave it does no harm."""
+    """Returns the records that delete a checkpoint. One that is out of reach gets none, which does
+    no harm.
+    """
     if pointer.topic != kafka.recovery_topic or internals.leader(producer, pointer.where) is None:
         return []
     return [Record(pointer.topic, key, None, pointer.partition) for key in pointer.chunk_keys()]

@@ -43,7 +43,7 @@ class Daemon:
         self._topics_made_anew = 0
 
     def health(self) -> Health:
-        """Called from the HTTP server's threads."""
+        """Says how the daemon is doing. The HTTP server's threads call it."""
         partitions = self._partitions
         if partitions is None:
             problem = "connecting to the broker"
@@ -60,7 +60,7 @@ class Daemon:
         return self._loop.health(False, problem)
 
     def offsets(self) -> dict[int, int]:
-        """Where this process took over each of its partitions. Called from another thread."""
+        """Returns where this process took over each of its partitions. Another thread calls it."""
         owned = dict(self._partitions.owned) if self._partitions else {}
         return {n: min(partition.first_offset, partition.offset) for n, partition in owned.items()}
 
@@ -128,7 +128,7 @@ class Daemon:
         return self._probe.latest if self._probe else None
 
     def _turn(self, partitions: Partitions, wait_ms: int) -> bool:
-        """Whether there was anything to read."""
+        """Says whether there was anything to read."""
         fetched = {}
         try:
             fetched = self._consumer.poll(wait_ms)
@@ -147,7 +147,7 @@ class Daemon:
         return bool(fetched)
 
     def _commit(self, partitions: Partitions) -> float:
-        """When the next is due."""
+        """Commits, and returns when the next commit is due."""
         started, interval = time.monotonic(), self._settings.kafka.commit_interval
         worked = time.process_time()
         if not partitions.commit():

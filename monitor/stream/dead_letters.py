@@ -40,7 +40,7 @@ def dead_letter(topic: str, record: Any, rejection: Rejection, max_request_bytes
 
 
 class DeadLetters:
-    """Has a producer of its own, so that no episode queues behind a dead letter."""
+    """It has a producer of its own, so that no episode queues behind a dead letter."""
 
     def __init__(self, kafka: KafkaSettings, count_lost: Callable[[int], None]) -> None:
         self._producer = ordered_producer(kafka, [kafka.dead_letters])

@@ -17,7 +17,9 @@ _DELAY_BOUNDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 15.0, 
 
 @dataclass(frozen=True)
 class Standing:
-    """The daemon's latest view of itself; replaced whole, so other threads may read it."""
+    """This is the daemon's latest view of itself. It is replaced whole, so other threads may read
+    it.
+    """
 
     partitions: int = 0
     buffered_states: int = 0
@@ -62,7 +64,7 @@ class FeedMetrics(Collector):
         registry.register(self)
 
     def observe_delays(self, timestamps_ms: list[int], now: float) -> None:
-        """In bulk: a Histogram's `observe` would cost more than a state does."""
+        """Takes delays in bulk, since a Histogram's `observe` would cost more than a state does."""
         delays = sorted(max(now - stamp / 1000, 0) for stamp in timestamps_ms if stamp > 0)
         within = [*(bisect_right(delays, bound) for bound in _DELAY_BOUNDS), len(delays)]
         counts, total = self._delays

@@ -19,7 +19,9 @@ T = TypeVar("T")
 
 
 def client(kind: Any, options: dict[str, Any]) -> Any:
-    """One that makes no topic by asking for it: kafka-python 3.0 ignores its option for that."""
+    """Makes a client that creates no topic by asking for it: kafka-python 3.0 ignores its option
+    for that.
+    """
     made = kind.__new__(kind)
     try:
         made.__init__(**options)
@@ -44,7 +46,7 @@ def insisting(admin: KafkaAdminClient, request: Callable[[], T]) -> T:
 
 
 def metadata(client: Any) -> Any:
-    """What the client last heard of the cluster."""
+    """Returns what the client last heard of the cluster."""
     return client._metadata if isinstance(client, KafkaProducer) else client._manager.cluster
 
 
@@ -55,7 +57,7 @@ def follow(client: Any, *topics: str) -> None:
 
 
 def refresh_metadata(client: Any, topic: str) -> bool:
-    """Whether an answer came in time."""
+    """Says whether an answer came in time."""
     cluster, deadline = metadata(client), time.monotonic() + PATIENCE
     follow(client, topic)
     for _ in range(1 + cluster.metadata_refresh_in_progress):  # that one may be out of date
@@ -67,12 +69,12 @@ def refresh_metadata(client: Any, topic: str) -> bool:
 
 
 def topic_id(client: Any, topic: str) -> str:
-    """Empty while it is unknown."""
+    """Returns the topic's id, which is empty while it is unknown."""
     return str(metadata(client).topic_id(topic) or "")
 
 
 def leader(client: Any, where: TopicPartition) -> int | None:
-    """The broker's id. If there is none, the client is told to ask again."""
+    """Returns the broker's id. If there is none, the client is told to ask again."""
     cluster = metadata(client)
     if (node := cluster.leader_for_partition(where)) is not None and node >= 0:
         return int(node)
@@ -87,7 +89,7 @@ def leader_epoch(client: Any, where: TopicPartition) -> int:
 
 
 def destination(producer: KafkaProducer, topic: str, key: bytes) -> TopicPartition:
-    """Where the key goes; partition 0 of a topic that is unknown."""
+    """Returns where the key goes; partition 0 of a topic that is unknown."""
     return TopicPartition(topic, producer._partition(topic, None, key, None, key, None) or 0)
 
 
@@ -97,7 +99,7 @@ def position(consumer: KafkaConsumer, where: TopicPartition) -> int:
 
 
 def on_the_loop(client: Any, work: Callable[..., Any], *arguments: Any) -> Any:
-    """The future of work done on the client's thread. For consumers and admin clients."""
+    """Does work on the thread of a consumer or admin client, and returns its future."""
     return client._manager.call_soon(work, *arguments)
 
 
@@ -126,7 +128,9 @@ def committed(consumer: KafkaConsumer, where: TopicPartition) -> OffsetAndMetada
 async def ends(
     client: Any, node: int | None, topic: str, numbers: list[int], committed: bool
 ) -> dict[int, int]:
-    """Of those partitions that the broker can answer for; `end_offsets` wants all or none."""
+    """Returns the ends of the partitions that the broker can answer for; `end_offsets` wants all or
+    none.
+    """
     partition = ListOffsetsRequest.ListOffsetsTopic.ListOffsetsPartition
     wanted = [
         partition(partition_index=number, current_leader_epoch=-1, timestamp=OffsetSpec.LATEST)
@@ -167,7 +171,9 @@ def describe_group(admin: KafkaAdminClient, group: str) -> dict[str, Any]:
 
 
 def epoch_end(consumer: KafkaConsumer, where: TopicPartition, epoch: int) -> tuple[int, int] | None:
-    """The offset after a leader's last message, and that leader's epoch. None if unknown."""
+    """Returns the offset after a leader's last message and that leader's epoch, or None
+    if unknown.
+    """
     topic = OffsetForLeaderEpochRequest.OffsetForLeaderTopic
     partition = topic.OffsetForLeaderPartition(
         partition=where.partition,

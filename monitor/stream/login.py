@@ -40,16 +40,20 @@ def sasl_options(kafka: KafkaSettings) -> dict[str, Any]:
 
 
 class NoToken(KafkaConnectionError):  # type: ignore[misc]
-    """To the client a failed connection, which it tries again. It never retries a failed login."""
+    """The client takes this for a failed connection, which it tries again. It never retries a
+    failed login.
+    """
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
     def redirect_request(self, *_: Any, **__: Any) -> None:
-        """The secret would go along."""
+        """Refuses a redirect, since the secret would go along."""
 
 
 class _Tokens(AbstractTokenProvider):  # type: ignore[misc]
-    """From a file that something else keeps fresh, or by OAuth's client-credentials grant."""
+    """It gets tokens from a file that something else keeps fresh, or by OAuth's client-credentials
+    grant.
+    """
 
     def __init__(self, kafka: KafkaSettings) -> None:
         self._kafka, self._lock = kafka, threading.Lock()
@@ -98,7 +102,7 @@ class _Tokens(AbstractTokenProvider):  # type: ignore[misc]
 
 @cache
 def _tokens(kafka: KafkaSettings) -> _Tokens:
-    """One for all the clients of a process."""
+    """Returns the one source of tokens for all the clients of a process."""
     return _Tokens(kafka)
 
 

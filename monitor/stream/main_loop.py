@@ -45,7 +45,7 @@ class MainLoop:
             time.sleep(_RETRY_AFTER)
 
     def health(self, ready: bool, detail: str) -> Health:
-        """Called from the HTTP server's threads."""
+        """Says how the loop is doing. The HTTP server's threads call it."""
         if time.monotonic() - self._last_turn > self._patience:
             return Health(alive=False, ready=False, detail="the main loop is stuck")
         return Health(alive=True, ready=ready, detail=detail)

@@ -18,7 +18,7 @@ from monitor.stream.send_queue import Record, SendQueue
 
 @dataclass
 class Attempt:
-    """A checkpoint on its way to being committed."""
+    """This is a checkpoint on its way to being committed."""
 
     commit: Commit
     pointer: Pointer
@@ -67,7 +67,7 @@ class Partition:
         return self.episodes.full or self.dead_letters.full
 
     def wrote(self, pointer: Pointer | None) -> bool:
-        """Whether a commit with that pointer is this process's own last word."""
+        """Says whether a commit with that pointer is this process's own last word."""
         own = (self.committed, *self.uncommitted)
         return (pointer and pointer.key) in [known and known.key for known in own]
 
@@ -83,7 +83,7 @@ class Partition:
         return self.attempt
 
     def tombstones(self, kafka: KafkaSettings, producer: KafkaProducer) -> list[Record]:
-        """For the checkpoints that the present attempt supersedes."""
+        """Returns the tombstones for the checkpoints that the present attempt supersedes."""
         superseded = filter(None, (self.committed, *self.uncommitted[:-1]))
         return [t for old in superseded for t in checkpoints.tombstones(kafka, producer, old)]
 

@@ -29,7 +29,7 @@ _MIN_RETRY, _MAX_RETRY = 0.25, 5.0
 
 @dataclass
 class Wait:
-    """Of a partition that is assigned, but not being read."""
+    """This is the wait of a partition that is assigned, but not being read."""
 
     until: float = 0.0
     trouble: str = ""
@@ -154,7 +154,7 @@ class Partitions(AsyncConsumerRebalanceListener):  # type: ignore[misc]
             (self._consumer.pause if partition.full else self._consumer.resume)(partition.where)
 
     def commit(self) -> bool:
-        """Whether all that has been read is now safe."""
+        """Says whether all that has been read is now safe."""
         working = self.working
         if self._committer.commit(working, self._member):
             self._metrics.commits.labels("ok").inc()

@@ -24,7 +24,7 @@ _ANY_BROKER = None
 
 @dataclass(frozen=True)
 class EndOffsetSample:
-    """Of one partition. Times are on the monotonic clock."""
+    """This is where one partition ended. Times are on the monotonic clock."""
 
     asked: float
     end: int
@@ -34,7 +34,7 @@ class EndOffsetSample:
 
 @dataclass(frozen=True)
 class Survey:
-    """Of the partitions whose brokers answer."""
+    """These are the samples of the partitions whose brokers answer."""
 
     samples: dict[int, EndOffsetSample]
 
@@ -55,7 +55,7 @@ class Probe(threading.Thread):
 
     @property
     def latest(self) -> Survey | None:
-        """None while no broker answers."""
+        """This is the latest survey, or None while no broker answers."""
         oldest = time.monotonic() - _RECENT
         if self._last_answer < oldest:
             return None

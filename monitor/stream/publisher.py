@@ -45,12 +45,12 @@ class StatePublisher:
             connection.close(self._producer)
 
     def send(self, states: States) -> None:
-        """Whole frames, unless the encoding is `state`."""
+        """Sends whole frames, unless the encoding is `state`."""
         self.publish(encode(states, self._encoding))
         self.states += len(states)
 
     def publish(self, messages: Iterable[tuple[str | None, bytes]]) -> None:
-        """As (key, value)."""
+        """Sends messages, each of which is a key and a value."""
         with connection.explained(self._kafka):
             for key, value in messages:
                 encoded = None if key is None else key.encode()

@@ -41,7 +41,7 @@ class Resumer:
         return bool(source_id) and self._source_id() not in ("", source_id)
 
     def resumed(self, where: TopicPartition, owned: dict[int, Partition]) -> Partition:
-        """The one in `owned`, if nobody else has had it in between."""
+        """Resumes a partition. It is the one in `owned`, if nobody else has had it in between."""
         held, commit = owned.get(where.partition), self._last_commit(where)
         if held and not self.made_anew(held.source_id):
             # A power cut can take the group's latest commits too.
@@ -100,7 +100,7 @@ class Resumer:
             partition.offset, partition.epoch, partition.changed = oldest, -1, True
 
     def _truncation(self, partition: Partition) -> tuple[int, int] | None:
-        """The offset and epoch at which the log parts from what was read, if it does."""
+        """Returns the offset and epoch at which the log parts from what was read, if it does."""
         consumer, where = self._consumer, partition.where
         if partition.epoch >= 0 and (end := internals.epoch_end(consumer, where, partition.epoch)):
             return end if end[0] < partition.offset else None
@@ -134,7 +134,7 @@ class Resumer:
         return Commit.of(internals.committed(self._consumer, where))
 
     def _added_later(self, where: TopicPartition, owned: dict[int, Partition]) -> bool:
-        """Whether it is past the count that the group began with, as held or as committed."""
+        """Says whether it is past the count that the group began with, as held or as committed."""
         counts = [partition.first_partitions for partition in owned.values()]
         if 0 not in owned:
             first = self._last_commit(TopicPartition(where.topic, 0))

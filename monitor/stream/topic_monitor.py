@@ -36,7 +36,7 @@ class TopicMonitor(threading.Thread):
 
     @property
     def missing_topics(self) -> list[str]:
-        """The missing topics that the main job cannot do without."""
+        """These are the missing topics that the main job cannot do without."""
         missing = {name for name, problem in self.problems if problem == "missing"}
         return sorted(missing - {self._kafka.dead_letters})
 

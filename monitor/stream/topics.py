@@ -82,7 +82,7 @@ def too_few_replicas(admin: KafkaAdminClient, kafka: KafkaSettings, topic: Topic
 
 
 def expires(admin: KafkaAdminClient, name: str) -> bool:
-    """Whether the topic is known to delete by age. To know takes DescribeConfigs."""
+    """Says whether the topic is known to delete by age. To know takes DescribeConfigs."""
     with suppress(kafka_errors.KafkaError, KeyError):
         answer = admin.describe_configs([ConfigResource("topic", name)], config_filter="all")
         return "delete" in answer["topic"][name]["cleanup.policy"]["value"]

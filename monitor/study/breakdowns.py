@@ -100,7 +100,7 @@ def _by_whereabouts(sides: Sequence[Side]) -> Iterator[_Row]:
 
 
 def _cells_a_place(site: Sequence[Side], road: list[str]) -> int:
-    """The finest round size that cuts no road or link into many places."""
+    """Returns the finest round size that cuts no road or link into many places."""
     whole = [*road, "link", "frame"]
     spots = pd.concat([side.driven[[*whole, "a", "b"]] for side in site]).drop_duplicates()
     for cells in (step * 10**power for power in range(8) for step in (1, 2, 5)):
@@ -122,7 +122,9 @@ def _labelled(table: pd.DataFrame, keys: list[str], naming: _Naming, cells: int)
 
 
 def _busiest(labels: "pd.Series[str]") -> list[str]:
-    """By the episodes of both sides together, which does not favour a difference between them."""
+    """Ranks places by the episodes of both sides together, which does not favour a difference
+    between them.
+    """
     counts = labels.value_counts().sort_index().sort_values(ascending=False, kind="stable")
     return sorted(counts.index[:_MOST_ROWS], key=_with_numbers_in_order)
 

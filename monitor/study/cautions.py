@@ -102,7 +102,7 @@ def _of_runs(side: Side) -> Iterator[str]:
 
 
 def _gathered(sides: Sequence[Side], of: Callable[[Run], list[str]]) -> list[str]:
-    """The replays' own sentences. One that is said of only some runs names them."""
+    """Returns the replays' own sentences. One that is said of only some runs names them."""
     runs = [run for side in sides for run in side.runs]
     named: dict[str, list[str]] = {}
     for run in runs:

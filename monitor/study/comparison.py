@@ -21,7 +21,7 @@ _FEW_RUNS, _MOST_TTC = 5, 60.0
 
 
 def check(given: Mapping[str, object], ttc: float) -> None:
-    """Before anything is read. `given` has the sides that have an input."""
+    """Checks the sides before anything is read. `given` has those that have an input."""
     if not {"before", "after"} <= set(given):
         raise InputError("a study needs recordings both before and after")
     if ("control_before" in given) != ("control_after" in given):
@@ -100,6 +100,6 @@ def _more(sides: Sequence[Side], times: float) -> str:
 
 
 def _rounded_up(amount: float) -> int:
-    """To two digits."""
+    """Rounds up to two digits."""
     unit: int = 10 ** max(len(str(math.ceil(amount))) - 2, 0)
     return math.ceil(amount / unit) * unit

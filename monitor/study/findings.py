@@ -34,7 +34,7 @@ def bounded(value: float) -> float | None:
 
 
 def ratio_in_words(found: Finding) -> tuple[str, str]:
-    """The ratio and its interval, for a table."""
+    """Returns the ratio and its interval, for a table."""
     value, low, high = found.rate_ratio, found.interval[0] or 0, found.interval[1]
     # The digits of an end that is far out tell nothing.
     low = low if low >= 1 / _FAR else 0

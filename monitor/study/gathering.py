@@ -58,7 +58,7 @@ class Gatherer:
         return pd.concat(self._driven, ignore_index=True)
 
     def events(self, episodes: Sequence[Episode]) -> pd.DataFrame:
-        """A row for each episode, alarm and TTC conflict. Only episodes have a spot."""
+        """Returns a row for each episode, alarm and TTC conflict. Only episodes have a spot."""
         flagged = pd.concat(self._flagged, ignore_index=True)
         found = self._table_of(episodes)
         peaks = flagged[[*SPOT, "follower", "at"]].rename(columns={"at": "peak"})

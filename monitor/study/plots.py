@@ -14,7 +14,7 @@ _REACH = 10.0  # ratios are drawn from its inverse up to it
 
 
 def replications(sides: Sequence[SideSummary], titles: Sequence[str]) -> str:
-    """A dot for each run or block, by its distance, beside the side's rate and interval."""
+    """Draws a dot for each run or block, by its distance, beside the side's rate and interval."""
     axes = new_axes(5.2, 3.6, "", "Episodes per 1,000 vehicle-km")
     longest = max(part.vehicle_km for side in sides for part in side.replications)
     for at, side in enumerate(sides):
@@ -32,7 +32,7 @@ def replications(sides: Sequence[SideSummary], titles: Sequence[str]) -> str:
 
 
 def ratios(rows: Sequence[Finding]) -> str:
-    """The rows of a table, by their numbers. An arrow marks an interval that goes further."""
+    """Draws the rows of a table, by their numbers. An arrow marks an interval that goes further."""
     axes = new_axes(4.6, 0.75 + 0.27 * len(rows), "Rate after, over rate before", "")
     axes.set_xscale("log")
     axes.axvline(1, color="black", linewidth=0.8)

@@ -22,7 +22,9 @@ _TINY = 1e-9
 
 @dataclass(frozen=True)
 class Ratio:
-    """Infinite where unbounded. The value is NaN if the counts say nothing of it."""
+    """An end is infinite where it is unbounded. The value is NaN if the counts say
+    nothing of it.
+    """
 
     value: float
     low: float
@@ -52,7 +54,7 @@ def rate_ratio(counts: Sequence[Scatter], comparisons: int = 1) -> Ratio:
 
 
 def data_needed(counts: Sequence[Scatter], ratio: float) -> float:
-    """How many times the present data would find a true `ratio` in nine studies of ten.
+    """Returns how many times the present data would find a true `ratio` in nine studies of ten.
 
     Infinite if a site has no event to tell its rate from.
     """
@@ -77,7 +79,9 @@ def data_needed(counts: Sequence[Scatter], ratio: float) -> float:
 
 
 def _dispersions(counts: Sequence[Scatter]) -> tuple[Floats, float]:
-    """Each count's, and their degrees of freedom together, by Welch and Satterthwaite."""
+    """Returns each count's dispersion, and their degrees of freedom together, by Welch and
+    Satterthwaite.
+    """
     seen = np.array([side.count for side in counts])
     own = np.array([side.dispersion for side in counts])
     pooled = np.average(own, weights=seen)
@@ -92,7 +96,7 @@ def _dispersions(counts: Sequence[Scatter]) -> tuple[Floats, float]:
 
 
 class _Test:
-    """Of a value for the ratio of the counts' means.
+    """This is a test of a value for the ratio of the counts' means.
 
     The means that fit best under any such value differ from the counts by one `shift`, up for
     those above the fraction's line and down for those below it.
@@ -128,7 +132,7 @@ class _Test:
         return limit(low, 0.0), limit(high, math.inf)
 
     def _inside(self) -> tuple[float, float]:
-        """The shifts that leave every mean above zero."""
+        """Returns the shifts that leave every mean above zero."""
         low, high = self._ends
         margin = 1e-12 * max(-low, high)
         return low + margin, high - margin
@@ -137,7 +141,7 @@ class _Test:
         return float(self._signs @ np.log(self._events + self._signs * shift)) + self._log_scale
 
     def _distance(self, shift: float) -> float:
-        """The root of the deviance, which is in standard errors."""
+        """Returns the root of the deviance, which is in standard errors."""
         if abs(shift) <= _CONTINUITY:
             return 0.0
         means = self._events + self._signs * shift

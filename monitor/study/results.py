@@ -73,5 +73,5 @@ class Comparison(Finding):
 
     @property
     def summary(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """This is what `--json` prints."""
         return asdict(self)

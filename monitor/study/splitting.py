@@ -13,7 +13,9 @@ _MOST_PARTS = 50  # more would take longer, and measure the scatter little bette
 
 
 def parts(trace: Trace, name: str) -> Iterator[tuple[str, Trace]]:
-    """Each with its name. Very many runs are dealt out to groups, which are as independent."""
+    """Yields each run with its name. Very many are dealt out to groups, which are as
+    independent.
+    """
     states = trace.states
     epoch = None if states.epoch is None else np.nan_to_num(states.epoch)
     if epoch is not None and len(epochs := np.unique(epoch)) > 1:

@@ -17,7 +17,9 @@ SPOT = ["road", "lane", "frame", "a", "b"]
 
 
 def locate(vehicles: States, by_coordinates: Bools | None) -> dict[str, Any]:
-    """The columns of SPOT, with codes for the names, and the exact place as `along`, `across`."""
+    """Returns the columns of SPOT, with codes for the names, and the exact place as `along`,
+    `across`.
+    """
     along, across = vehicles.position, np.zeros(len(vehicles))
     if (ring := vehicles.ring_length) is not None:
         along = np.where(np.isnan(ring), along, along % ring)
@@ -41,7 +43,7 @@ def locate(vehicles: States, by_coordinates: Bools | None) -> dict[str, Any]:
 
 
 def named(table: pd.DataFrame, vehicles: States) -> pd.DataFrame:
-    """With names in place of the codes, which hold in one batch only."""
+    """Returns the table with names in place of the codes, which hold in one batch only."""
     return table.assign(
         road=texts(Labels(table["road"].to_numpy(), vehicles.road.names)),
         lane=texts(Labels(table["lane"].to_numpy(), vehicles.lane.names)),
@@ -49,18 +51,18 @@ def named(table: pd.DataFrame, vehicles: States) -> pd.DataFrame:
 
 
 def texts(labels: Labels) -> pd.Index:
-    """Of one type, even if there are none."""
+    """Returns the texts, which have one type even if there are none."""
     return pd.Index(labels.tolist(), dtype=str)
 
 
 def length_seen(frame: int, along: Floats, across: Floats) -> float:
-    """Metres between the corners of the box around these places."""
+    """Returns metres between the corners of the box around these places."""
     north, east = metres_per_degree(across.mean()) if frame == DEGREES else (1, 1)
     return math.hypot(np.ptp(along) * east, np.ptp(across) * north)
 
 
 def describe(frame: int, a: int, b: int, cells: int) -> str:
-    """The stretch or square of so many cells that is number (a, b)."""
+    """Returns the stretch or square of so many cells that is number (a, b)."""
     size = CELL[frame] * cells
 
     def span(number: int, digits: int = 0) -> str:

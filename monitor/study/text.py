@@ -24,7 +24,7 @@ def rate_in_words(side: SideSummary) -> tuple[str, str]:
 
 
 def measures(study: Comparison) -> dict[str, Finding]:
-    """A measure's row without suspects is left out if it has none."""
+    """Returns a measure's row without suspects is left out if it has none."""
     found: dict[str, Finding] = {"episodes": study, **study.measures}
     rows = {}
     for measure, what in MEASURES.items():

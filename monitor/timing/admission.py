@@ -103,8 +103,8 @@ class Clocks:
                     far or len(reset.latest.seconds) > 2
                 )
                 credible = reset.latest.several and ran
-            if credible:
-                self._reset(clock, reset, reset.latest_from)
+            if credible or (reset.on_time.states and reset.has_majority()):
+                self._reset(clock, reset, reset.start)
             else:
                 self._drop(clock, reset.frames)
         clock.watermark, clock.idle = max(clock.watermark, clock.newest), True
@@ -165,7 +165,7 @@ class Clocks:
         if not self._waits and _is_outvoted(clock, reset, newcomer):
             self._reset(clock, reset, len(reset.frames) - 1)
         elif seconds >= (_RESET_SECONDS if substantial else _THIN_RESET_SECONDS):
-            self._reset(clock, reset, reset.latest_from)
+            self._reset(clock, reset, reset.start)
         elif len(reset.frames) > _MAX_HELD_FRAMES:
             if reset.latest_from:
                 self._drop(clock, reset.frames)

@@ -55,6 +55,11 @@ class PendingReset:
     latest: Sources = field(default_factory=Sources)
     nearest_ahead: int = FOREVER
 
+    @property
+    def start(self) -> int:
+        """This is the frame at which a new clock would start."""
+        return 0 if self.has_majority() else self.latest_from
+
     def has_majority(self) -> bool:
         # A vehicle heard on both sides is merely late at times, and frames vary in size.
         off_time = len(self.off_time.vehicles - self.on_time.vehicles) + self.off_time.largest_frame

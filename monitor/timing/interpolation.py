@@ -15,7 +15,9 @@ _LEAST_PATH = 0.1  # metres
 
 
 def between(states: States, before: Ints, after: Ints, share: Floats, seconds: Floats) -> States:
-    """Exact for constant acceleration. Lane and the like come from the nearer state."""
+    """Interpolates exactly for constant acceleration. Lane and the like come from the
+    nearer state.
+    """
     nearer = states[np.where(share <= 0.5, before, after)]
     reported, speed_gained = states.speed[before], states.speed[after] - states.speed[before]
     gained = np.nan_to_num(speed_gained)  # a leader-only copy may have no speed

@@ -19,13 +19,14 @@ _LEAST_SKIPS = 8  # fewer could be dropouts; own clocks then show as strays inst
 
 
 def margins(settings: Settings) -> tuple[int, int]:
-    """How far before and after its steps a window must reach, in ticks."""
+    """Returns how far before and after its steps a window must reach, in ticks."""
     hole = ticks(settings.max_hole)
     return 2 * hole, hole
 
 
 def all_in_step(window: Frames) -> bool:
-    """True only if no vehicle passes over an instant: far quicker to tell than to sort reports.
+    """Is true only if no vehicle passes over an instant, which is far quicker to tell than to sort
+    reports.
 
     Every unbroken stretch of a track has one start, so then there are as many as vehicles.
     """
@@ -45,7 +46,7 @@ def all_in_step(window: Frames) -> bool:
 
 @dataclass(frozen=True)
 class Reports:
-    """Rows in order of vehicle and time."""
+    """These are rows in order of vehicle and time."""
 
     row: Ints
     instant: Ints
@@ -60,7 +61,7 @@ class Reports:
 
     @property
     def repeats(self) -> Bools:
-        """Whether the next entry is the same vehicle at the same instant."""
+        """This says whether the next entry is the same vehicle at the same instant."""
         repeats: Bools = self.same_vehicle & (self.instant[1:] == self.instant[:-1])
         return repeats
 
@@ -93,8 +94,10 @@ class Staggering:
         self.possible = bool((forced | strays | (skipping > SKIPPING_SHARE * intervals)).any())
 
     def _too_close(self, skipped: Bools) -> Bools:
-        """Of the instants that nobody follows up at the next, those where the next comes sooner
-        than any vehicle reports again, just before or just after. Mere dropouts seldom do that."""
+        """Finds, among the instants that nobody follows up at the next, those where the next comes
+        sooner than any vehicle reports again, just before or just after. Mere dropouts seldom do
+        that.
+        """
         these, instant = np.flatnonzero(skipped), self._reports.instant
         since, until = (
             np.searchsorted(self._axis, self._axis[these] + reach, "right")
@@ -110,7 +113,9 @@ class Staggering:
         return close
 
     def _shortest(self, instant: Ints, first: Ints, stop: Ints) -> Ints:
-        """The shortest interval whose `instant` is in each range, none of which is empty."""
+        """Returns the shortest interval whose `instant` is in each range, none of which
+        is empty.
+        """
         by_instant = np.full(len(self._tick) + 1, self._hole)
         np.minimum.at(by_instant, instant[self.linked], self._length[self.linked])
         return np.minimum.reduceat(by_instant, np.column_stack([first, stop]).reshape(-1))[::2]
@@ -121,11 +126,15 @@ class Staggering:
 
     @cached_property
     def linked(self) -> Bools:
-        """By entry of the reports: the next is the same vehicle, and near enough in time."""
+        """This says, for each report, whether the next is the same vehicle's and near enough in
+        time.
+        """
         return self._reports.same_vehicle & (self._length <= self._hole)
 
     def at(self, instant: Ints, tick: Ints) -> Bools:
-        """At each `tick`, which is at most `max_hole` after its `instant` of the window."""
+        """Says whether clocks were staggered at each `tick`, which is at most `max_hole` after its
+        `instant` of the window.
+        """
         if not self.possible:
             return np.zeros(len(instant), bool)
         now = self._axis[instant] + tick - self._tick[instant]

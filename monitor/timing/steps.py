@@ -20,7 +20,9 @@ DEFAULT_STEP = 0.1
 
 @dataclass(frozen=True)
 class Span:
-    """For each instant of a window, the time (after, until] to build its clock's steps for."""
+    """This gives, for each instant of a window, the time (after, until] to build its clock's steps
+    for.
+    """
 
     after: Ints
     until: Ints
@@ -28,7 +30,9 @@ class Span:
 
 
 def build_steps(window: Frames, span: Span, settings: Settings, counts: Counts) -> Frames:
-    """The steps in `span`, from an ordered window. Counts the span's states in `counts`."""
+    """Builds the steps in `span` from an ordered window, and counts the span's states
+    in `counts`.
+    """
     if not len(window):
         return window
     fresh = (window.tick > span.after) & (window.tick <= span.until)
@@ -74,7 +78,7 @@ def build_steps(window: Frames, span: Span, settings: Settings, counts: Counts) 
 
 
 def _without_repeats(window: Frames, reports: Reports, fresh: Bools, counts: Counts) -> Frames:
-    """Of states with one key, keeps the least by value, so that their order cannot matter."""
+    """Keeps the least by value of states with one key, so that their order cannot matter."""
     repeat = np.append(False, reports.repeats)
     places = np.flatnonzero(repeat | np.roll(repeat, -1))
     if not len(places):
@@ -105,7 +109,7 @@ def _without_repeats(window: Frames, reports: Reports, fresh: Bools, counts: Cou
 def _interpolated(
     window: Frames, reports: Reports, staggering: Staggering, span: Span, grid: Ints
 ) -> Frames:
-    """Each vehicle at every multiple of its road's step between two of its states."""
+    """Returns each vehicle at every multiple of its road's step between two of its states."""
     entry = np.arange(len(reports.row))
     following = entry + np.append(staggering.linked, False)
     start, step = window.tick[reports.instant], grid[reports.instant]

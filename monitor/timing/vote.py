@@ -6,7 +6,7 @@ from monitor.columns.states import TICKS_PER_SECOND, ticks
 from monitor.columns.tracks import INTERVAL_DECAY, LEAST_PATIENCE, MISSED_REPORTS
 
 NEVER, FOREVER = -(2**61), 2**61
-# Whoever sends a road's frames votes under this name, once for each vehicle in a frame.
+# Whoever sends a road's frames votes under this name, for all the vehicles in a frame.
 FRAME_SENDER = ""
 
 _LEAST_PATIENCE = ticks(LEAST_PATIENCE)
@@ -25,8 +25,13 @@ class Vote:
     in_company_at: int = 0  # `elapsed` when there was last more than one voter
     until_count: int = 0
     frame_size: int = 0
-    frame_time: int = NEVER
-    leap: int = NEVER  # the first of the latest frames that are far ahead of `frame_time`
+    latest_frame: int = NEVER
+    leap: int = NEVER  # the first of the latest frames that are far ahead of the road's time
+
+    @property
+    def best_guess(self) -> int:
+        """Until anything is confirmed, this is the time of the latest frame."""
+        return self.latest_frame if self.time == NEVER else self.time
 
     def add(self, vehicle: str, tick: int, reach: int) -> None:
         """Takes one report. A vehicle that is alone for `reach` ticks is believed."""
@@ -46,8 +51,10 @@ class Vote:
 
     def add_frame(self, tick: int, size: int, lateness: int, reach: int) -> None:
         """Takes a frame. It is one sender's word, so a leap counts once frames go on from it."""
-        allowed, self.frame_size = lateness // 2, size
-        if tick > self.frame_time + allowed:
+        self.frame_size, self.latest_frame = size, tick
+        confirmed, _, usual = self.voters.get(FRAME_SENDER, (NEVER, 0, 0))
+        allowed = max(lateness // 2, min(usual + usual // 2, lateness))
+        if tick > max(confirmed, self.time) + allowed:
             if self.leap == NEVER or tick < self.leap:
                 self.leap = tick
             if tick - self.leap <= allowed:
@@ -58,19 +65,16 @@ class Vote:
                 self.leap = NEVER
         else:
             self.leap = NEVER
-        self.frame_time = max(self.frame_time, tick)
-        self.add(FRAME_SENDER, self.frame_time, reach)
+        self.until_count = 0
+        self.add(FRAME_SENDER, max(confirmed, tick), reach)
 
     def is_outnumbered_by(self, vehicles: set[str]) -> bool:
         """Says whether these vehicles are more than the voters who are not among them."""
         if 2 * len(vehicles) <= len(self.voters):
             return False
         others = self.voters.keys() - vehicles - {FRAME_SENDER}
-        return len(vehicles) > len(others) + self._frame_votes
-
-    @property
-    def _frame_votes(self) -> int:
-        return self.frame_size if FRAME_SENDER in self.voters or self.leap != NEVER else 0
+        sends_frames = FRAME_SENDER in self.voters or self.time < self.leap
+        return len(vehicles) > len(others) + self.frame_size * sends_frames
 
     def _count(self, reach: int) -> None:
         now, voters = self.elapsed, self.voters
@@ -81,14 +85,19 @@ class Vote:
             or now - voter[1] <= MISSED_REPORTS * (voter[2] or TICKS_PER_SECOND)
         }
         self.until_count = len(voters) // _COUNTS_PER_ROUND + 1
+        times = sorted(voter[0] for name, voter in voters.items() if name != FRAME_SENDER)
         if len(voters) > 1:
-            times = [voter[0] for voter in voters.values()]
-            if FRAME_SENDER in voters:
-                times += [self.frame_time] * (min(self.frame_size, len(voters)) - 1)
-            times.sort()
-            self.time, self.in_company_at = times[(len(times) - 1) // 2], now
-            return
-        ((name, (tick, _, usual)),) = voters.items()
-        goes_on = tick - self.time <= 1.5 * usual
-        if name == FRAME_SENDER or goes_on or now - self.in_company_at > reach:
-            self.time = tick
+            self.in_company_at = now
+        # The same vehicles may come in frames and singly by turns. So the later of the two counts,
+        # unless the other has over twice as many vehicles.
+        agreed, frames = [], self.frame_size if FRAME_SENDER in voters else 0
+        if len(times) > 1 and 2 * len(times) >= frames:
+            agreed.append(times[(len(times) - 1) // 2])
+        if frames and 2 * frames >= len(times):
+            agreed.append(voters[FRAME_SENDER][0])
+        if agreed:
+            self.time = max(agreed)
+        elif len(voters) == 1:
+            ((tick, _, usual),) = voters.values()
+            if tick - self.time <= usual + usual // 2 or now - self.in_company_at > reach:
+                self.time = tick

@@ -45,7 +45,7 @@ def _epochs(parts: Iterable[States]) -> Iterator[tuple[float, States]]:
 
 
 class _Windows:
-    """Of one epoch."""
+    """It cuts the windows of one epoch."""
 
     def __init__(self, settings: Settings, batch_states: int) -> None:
         self._before, self._after = margins(settings)
@@ -97,7 +97,7 @@ class _Windows:
             self._needed = states[ranges(first[low:], size[low:])]
 
     def _clocks_of(self, roads: Labels) -> Ints:
-        """By code. Each road keeps its number from part to part."""
+        """Returns the clocks by code. Each road keeps its number from part to part."""
         names = roads.names.to_pylist()
         for name in sorted(set(names) - set(self._clocks)):
             self._clocks[name] = len(self._clocks)

@@ -11,7 +11,7 @@ from monitor.columns.states import REQUIRED, States
 
 
 class AppendBuffer:
-    """States end to end. Each column grows in place, so no second copy is ever held."""
+    """It holds states end to end. Each column grows in place, so no second copy is ever held."""
 
     def __init__(self, capacity: int = 0) -> None:
         self._capacity = capacity

@@ -57,7 +57,7 @@ class Classes:
 
 
 def rename(trace: Trace, options: ReadOptions) -> None:
-    """`--kind`, for a format whose reader names the classes itself."""
+    """Applies `--kind` to a format whose reader names the classes itself."""
     states, classes = trace.states, Classes(options)
     if states.kind is not None:
         if classes.unwanted(states.kind).any():
@@ -67,7 +67,7 @@ def rename(trace: Trace, options: ReadOptions) -> None:
 
 
 def taken_for_cars(states: States, options: ReadOptions) -> list[str]:
-    """A warning, if an unknown class stands in for a length or for brakes."""
+    """Returns a warning, if an unknown class stands in for a length or for brakes."""
     if states.kind is None:
         return []
     names = states.kind.names.to_pylist()

@@ -15,7 +15,9 @@ from monitor.traces.trace import Ledger, Trace
 
 
 class Collector:
-    """`add` each batch of one file, then take its `trace`. Keeps the ledger exact."""
+    """Call `add` for each batch of one file, and then take its `trace`. It keeps the
+    ledger exact.
+    """
 
     def __init__(self, name: str, expected_rows: int = 0, *, may_spill: bool = False) -> None:
         self.name = name
@@ -85,7 +87,9 @@ class Collector:
 
 
 def with_obstacles(states: States, kept: Bools, rejected: Bools) -> tuple[States, Bools]:
-    """The kept states and the obstacles among the rejected, in their order; and which they are."""
+    """Returns the kept states and the obstacles among the rejected, in their order; and which they
+    are.
+    """
     if states.epoch is not None:
         rejected = rejected & ~np.isinf(states.epoch)
     if not rejected.any():

@@ -57,7 +57,7 @@ def complete(trace: Trace, options: ReadOptions, *, derive_speed: bool) -> None:
 
 
 def continue_across_links(trace: Trace) -> None:
-    """For lanes named LINK_LANE, whose positions start anew on each link."""
+    """Links the tracks for lanes named LINK_LANE, whose positions start anew on each link."""
     states = trace.states
     links = Labels.of([name.rpartition("_")[0] for name in states.lane.names.to_pylist()])
     if len(links.names) < 2:
@@ -75,7 +75,7 @@ def continue_across_links(trace: Trace) -> None:
 
 
 def by_direction(states: States, falling: Bools, names: tuple[str, str]) -> States:
-    """Each road as two, the second with its positions negated."""
+    """Splits each road as two, the second with its positions negated."""
     roads = Labels.of(
         [f"{road} {name}" for road in states.road.names.to_pylist() for name in names]
     )
@@ -107,7 +107,8 @@ def _falling(states: States) -> tuple[Bools, int]:
 
 
 def derived_speeds(states: States) -> tuple[Floats, Bools]:
-    """Central differences, exact for constant acceleration; one-sided at a track's ends.
+    """Derives speeds by central differences, which are exact for constant acceleration, and
+    one-sidedly at a track's ends.
 
     NaN where there is no neighbour, and where the result is impossible, which is also returned.
     """

@@ -49,7 +49,7 @@ class Finding:
 
 
 def sample_of(states: States) -> States:
-    """Whole tracks, so that the cost of judging hardly grows with the size of a trace."""
+    """Returns whole tracks, so that the cost of judging hardly grows with the size of a trace."""
     if len(states) > SAMPLE_STATES:
         names = len(states.id.names)
         count = max(names * SAMPLE_STATES // len(states), LEAST_VEHICLES)
@@ -64,7 +64,9 @@ def median(values: Floats) -> float:
 
 
 def by_road(states: States, sample: States, positions: Positions) -> dict[str, list[Finding]]:
-    """The roads that contradict themselves. Those that `sample` misses are sampled in turn."""
+    """Returns the roads that contradict themselves. Those that `sample` misses are
+    sampled in turn.
+    """
     found = {}
     waiting = np.ones(len(states.road.names), bool)
 

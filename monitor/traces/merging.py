@@ -10,7 +10,7 @@ from monitor.traces.trace import Ledger, Trace
 
 
 def kept_apart(trace: Trace, stem: str) -> Trace:
-    """With roads that no other file shares."""
+    """Returns the trace with roads that no other file shares."""
 
     def own(name: str) -> str:
         return name if name == stem or name.startswith(f"{stem} ") else f"{stem}/{name}"

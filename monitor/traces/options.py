@@ -59,7 +59,7 @@ class ReadOptions:
 
     @property
     def files(self) -> list[Path]:
-        """Those that are read besides the traces."""
+        """These are the files that are read besides the traces."""
         named = (self.sumo_routes, self.sumo_net, self.layout, self.mapping)
         return [Path(name) for name in named if name]
 

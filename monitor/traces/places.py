@@ -16,7 +16,9 @@ _FIRST_STRETCH, _LEAST_STRETCH = 5.0, 2.0  # metres; the second if a track ends 
 
 
 def centre(trace: Trace, reference: str | None, kinds: Mapping[str, Kind]) -> None:
-    """For a format that knows which point its coordinates mark. Headings lead to the centre."""
+    """Moves coordinates to the centre by the headings, for a format that knows which point they
+    mark.
+    """
     states = trace.states
     if reference is None or states.by_coordinates is None:
         return

@@ -54,7 +54,7 @@ def _said(finding: Finding, flags: Collection[str]) -> str:
 
 
 def clashes(states: States) -> list[str]:
-    """Of all files together."""
+    """Finds the clashes of all files together."""
     return [
         *_repeats(sample_of(states), whole=len(states) <= SAMPLE_STATES),
         *_look_alikes("Roads", states.road),
@@ -65,7 +65,9 @@ def clashes(states: States) -> list[str]:
 
 
 def absences(states: States, max_hole: float) -> list[str]:
-    """Of a trace that was tested as it stands: vehicles that miss some of their road's steps."""
+    """Warns of vehicles that miss some of their road's steps, in a trace that was tested as it
+    stands.
+    """
     sample = sample_of(states)
     order, vehicle = track_order(sample)
     tick, road = to_ticks(sample.time[order]), sample.road.codes[order].astype(np.int64)
@@ -93,7 +95,7 @@ def main_rejection(ledger: Ledger, flags: Collection[str]) -> str:
 
 
 def plain_name(name: str) -> str:
-    """The same for names that differ only as typing makes them differ."""
+    """Returns a name that is the same for names that differ only as typing makes them differ."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
 

@@ -38,7 +38,7 @@ def read_traces(
 
 
 def read_each(paths: Sequence[Path], options: ReadOptions) -> Iterator[tuple[str, Trace]]:
-    """The recordings one at a time, each with the name that its road takes by default.
+    """Yields the recordings one at a time, each with the name that its road takes by default.
 
     Each file, member of an archive or sheet is a recording, unless they are to be joined.
     """
@@ -54,7 +54,9 @@ def read_each(paths: Sequence[Path], options: ReadOptions) -> Iterator[tuple[str
 
 
 def from_frame(frame: "pandas.DataFrame", options: ReadOptions) -> Trace:
-    """States in the native columns, a known layout, or what `options` maps. It is not changed."""
+    """Reads states in the native columns, a known layout, or what `options` maps. It is not
+    changed.
+    """
     from monitor.traces.formats import ngsim
     from monitor.traces.tables.dataframe import frame_table
 
@@ -74,7 +76,7 @@ def from_frame(frame: "pandas.DataFrame", options: ReadOptions) -> Trace:
 
 
 def is_recording(path: Path, options: ReadOptions) -> bool:
-    """Whether a file is in a known format, or has the columns that `options` maps."""
+    """Says whether a file is in a known format, or has the columns that `options` maps."""
     with suppress(InputError):
         source = sources(path)[0]
         plain = replace(options, columns={}, mapping=None, layout=None)
@@ -110,7 +112,9 @@ def _read(found: list[Source], options: ReadOptions, progress: Progress | None) 
 
 
 def _sources(paths: Sequence[Path], options: ReadOptions) -> tuple[list[Source], list[str]]:
-    """With the names of their roads, and warnings of the sheets that are left out."""
+    """Returns the sources with the names of their roads, and warnings of the sheets that are left
+    out.
+    """
     if not paths:
         raise InputError("no trace was given")
     paths = list({Path(path).resolve(): Path(path) for path in paths}.values())
@@ -143,7 +147,7 @@ def _wanted_sheets(found: list[Source], options: ReadOptions) -> tuple[list[Sour
 
 
 def _problem(sheet: Source, options: ReadOptions) -> str | None:
-    """Why a sheet is no trace at all, judged from its first rows."""
+    """Returns why a sheet is no trace at all, judged from its first rows."""
     if sheet.hidden:
         return f"{sheet.name} is hidden; --sheet reads it"
     try:

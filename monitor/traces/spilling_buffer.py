@@ -54,8 +54,9 @@ class SpillingBuffer:
 
 
 class _Outline:
-    """What checks and messages need to know of a trace: some whole tracks on every road, and one
-    row, as a leader only, for each name, epoch, missing value, and end of its time."""
+    """This is what checks and messages need to know of a trace: some whole tracks on every road,
+    and one row, as a leader only, for each name, epoch, missing value, and end of its time.
+    """
 
     def __init__(self) -> None:
         self._followed: list[str] = []
@@ -89,7 +90,7 @@ class _Outline:
         return States.concat([*self._tracks, *self._examples])
 
     def _follow(self, states: States) -> None:
-        """Each road's first vehicles."""
+        """Follows each road's first vehicles."""
         roads = states.road.names.to_pylist()
         wanting = np.array([len(self._firsts[road]) < _TRACKS_PER_ROAD for road in roads])
         rows = np.flatnonzero(wanting.take(states.road.codes))
@@ -106,7 +107,7 @@ class _Outline:
         return to_numpy(pc.is_in(ids.names, from_texts(self._followed))).take(ids.codes)
 
     def _news(self, name: str, column: Labels | np.ndarray) -> list[int]:
-        """The first row of each value that has not been seen."""
+        """Returns the first row of each value that has not been seen."""
         known = self._known.setdefault(name, set())
         if isinstance(column, Labels):
             column = column.compact()

@@ -17,7 +17,7 @@ _NOBODY = ("", "0", "-1", "na", "n/a", "nan", "none", "null", "-")
 
 @dataclass(frozen=True)
 class Named:
-    """Beside a batch of states. `leader` is an id, or a number that is one."""
+    """This stands beside a batch of states. `leader` is an id, or a number that is one."""
 
     leader: Labels | Floats | None
     gap: Floats | None = None  # bumper to bumper
@@ -40,7 +40,9 @@ class StatedLeaders(Columns):
     id: Labels | None = None
 
     def resolved(self, states: States) -> Self:
-        """With names in place of rows, and without the claims that there is no leader."""
+        """Puts names in place of rows, and leaves out the rows that state that there is
+        no leader.
+        """
         if self.row is None or not len(self):
             return self
         names = self.leader.names.to_pylist()

@@ -69,11 +69,11 @@ class Trace:
         return self.spill_file or [self.states]
 
     def recorded(self) -> States | Iterable[States]:
-        """For the pipeline."""
+        """Returns the states for the pipeline."""
         return self.spill_file.by_time() if self.spill_file else self.states
 
     def change(self, changed: Callable[[States], States]) -> None:
-        """For a change that needs no other rows."""
+        """Applies a change that needs no other rows."""
         if self.spill_file:
             self._gather(map(changed, self.spill_file))
         else:
@@ -118,6 +118,6 @@ class Trace:
         self.states, self.spill_file = spilling_buffer.finish(), spilling_buffer.spill_file
 
     def connected(self, graph: LaneGraph, tracks: TrackOrder) -> "Trace":
-        """With leaders beyond the ends of lanes."""
+        """Returns the trace with leaders beyond the ends of lanes."""
         chains = graph.chains(np.arange(len(self.states.lane.names)))
         return replace(self, states=connect(self.states, graph, tracks), lane_chains=chains)

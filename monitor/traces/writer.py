@@ -37,7 +37,7 @@ _ORDER = [field.name for field in fields(States)]
 
 
 class TraceWriter:
-    """CSV, Parquet or JSON Lines by suffix; text may add .gz, .bz2, .xz or .zst.
+    """It writes CSV, Parquet or JSON Lines by suffix; text may add .gz, .bz2, .xz or .zst.
 
     An optional column may first appear in any batch: what is written already is then copied
     with that column empty.

@@ -53,7 +53,7 @@ class Study:
     seed: int
 
     def jobs(self) -> Iterator[tuple[str, Job]]:
-        """Each with the name of its experiment."""
+        """Returns the jobs, each with the name of its experiment."""
         for rule in self.rules:
             for phase, (density, mean_decel) in SNAPSHOTS.items():
                 yield "Long runs", partial(self._long_run, rule, density, mean_decel, 1.0, phase)

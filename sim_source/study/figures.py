@@ -173,7 +173,7 @@ FIGURES: dict[str, Callable[[Frames], Figure]] = {
 def _by_rule(
     table: DataFrame, rows: int, title: str, row_height: float = 3.3
 ) -> tuple[Figure, list[tuple[Any, str, DataFrame]]]:
-    """A figure with one column of panels for each rule that was run."""
+    """Returns a figure with one column of panels for each rule that was run."""
     rules = list(table.rule.unique())
     figure = Figure((11 if len(rules) > 1 else 7.5, 1 + row_height * rows), layout="constrained")
     figure.suptitle(title)

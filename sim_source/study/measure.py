@@ -12,7 +12,9 @@ _KICK = 1e-3  # m/s: small enough for the linear theory to hold
 
 
 class SolidRing(Ring):
-    """The same drivers, but a car that the equations would move into its leader stops at it."""
+    """This is the same drivers, but a car that the equations would move into its leader stops at
+    it.
+    """
 
     def at(self, elapsed: Floats | float) -> tuple[Floats, Floats]:
         position, speed = super().at(elapsed)
@@ -75,7 +77,7 @@ def make_homogeneous(ring: Ring) -> float:
 
 
 def ripple_left(ring: Ring, steps: int, rng: np.random.Generator) -> float:
-    """How much of a small disturbance of homogeneous flow lasts: 1 if it never dies down.
+    """Returns how much of a small disturbance of homogeneous flow lasts: 1 if it never dies down.
 
     The last tenth of the steps is set against the second, by which the fast modes are gone.
     """

@@ -43,7 +43,7 @@ def run(study: Study, folder: Path) -> dict[str, DataFrame]:
 
 
 def summary(speeds: DataFrame) -> str:
-    """The long runs' mean speeds beside the theory's."""
+    """Returns the long runs' mean speeds beside the theory's."""
     lines = ["rule       veh/km  m_D  tau   speed  theory  difference  at rest  deepest overlap"]
     lines += [
         f"{run['rule']:<10} {run['density']:>6g} {run['mean_decel']:>4g} {run['tau']:>4g}"

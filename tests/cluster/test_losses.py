@@ -25,6 +25,8 @@ from tests.cluster.support import (
 )
 from tests.support import wait_for
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("exactly_once", [False, True])
 def test_a_group_that_kafka_has_forgotten_resumes_from_its_checkpoints(rig, exactly_once):

@@ -1,8 +1,12 @@
 """What `record` counts when states are rejected."""
 
+import pytest
+
 from monitor.settings import Settings
 from monitor.stream import recorder
 from tests.traffic import messages, state
+
+pytestmark = pytest.mark.slow
 
 
 def test_copies_of_rejected_states_are_written_but_not_counted(rig):

@@ -15,6 +15,8 @@ from tests.cluster.tokens import msk_front, token_endpoint, unsigned_token
 from tests.daemon.rig import Rig
 from tests.support import wait_for
 
+pytestmark = pytest.mark.slow
+
 OAUTH_LOGIN = "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required"
 PROPERTIES = QUICK | {
     "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",

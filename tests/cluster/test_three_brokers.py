@@ -19,6 +19,8 @@ from tests.cluster.support import (
 from tests.daemon.rig import Rig
 from tests.support import wait_for
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def cluster():
@@ -31,6 +33,7 @@ def test_one_fault_of_each_kind_loses_and_invents_nothing(cluster, tmp_path):
     figures = chaos.shake(cluster, tmp_path, faults=7, seed=1)
     assert (len(figures["faults"]), figures["roads_with_episodes"]) == (7, 6)
     assert chaos.failures(figures) == [], figures
+    assert min(figures[mode]["alarms"] for mode in ("at_least_once", "exactly_once")) > 0
 
 
 def test_the_chaos_verdict_sees_each_kind_of_error():
@@ -40,7 +43,13 @@ def test_the_chaos_verdict_sees_each_kind_of_error():
     expected = {id: episode(id) for id in "abc"}
     published = [episode(id, "open") for id in "abc"]
     published += [episode("a"), episode("a", "open"), episode("b", steps=4), episode("x")]
-    assert compare(published, expected) == {"lost": 2, "invented": 2, "repeated": 1, "stale": 1}
+    assert compare(published, expected) == {
+        "lost": 2,
+        "invented": 2,
+        "closed_early": 0,
+        "repeated": 1,
+        "stale": 1,
+    }
 
 
 @pytest.mark.timeout(600)

@@ -14,6 +14,8 @@ from tests.cluster.support import QUIET, expect_commit
 from tests.support import wait_for
 from tests.traffic import messages, state
 
+pytestmark = pytest.mark.slow
+
 
 class Policed:
     """A real admin client behind a topic policy, which on a broker would be a Java class."""

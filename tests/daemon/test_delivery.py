@@ -6,6 +6,7 @@ import random
 import signal
 import time
 
+import pytest
 from kafka import TopicPartition
 from kafka.admin import ConfigResource
 
@@ -13,6 +14,8 @@ from tests.broker import running_broker
 from tests.daemon.rig import Rig, expect_counts
 from tests.support import running, wait_for
 from tests.traffic import arrow_message, careless, disordered, messages, replayed, state, table_of
+
+pytestmark = pytest.mark.slow
 
 
 def mixed_feed(seconds):

@@ -6,11 +6,14 @@ import signal
 import subprocess
 import urllib.request
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser import browser_page, fits_its_width
 from tests.support import BRAKEWATCH, brakewatch, wait_for
 from tests.traffic import messages, state
+
+pytestmark = pytest.mark.slow
 
 MARKUP = "<img src=x onerror=alert(1)>"
 

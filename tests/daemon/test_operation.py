@@ -10,6 +10,8 @@ from tests.daemon.rig import Rig, expect_counts
 from tests.support import brakewatch, free_port, wait_for
 from tests.traffic import careless, messages, replayed
 
+pytestmark = pytest.mark.slow
+
 
 def test_tls_and_sasl_work_and_secrets_stay_out_of_the_log(tmp_path):
     rows = careless(seconds=3)

@@ -3,10 +3,13 @@
 import re
 from pathlib import Path
 
+import pytest
 import yaml
 
 from tests.deploy.tools import promtool
 from tests.support import ROOT
+
+pytestmark = pytest.mark.slow
 
 FOLDER = ROOT / "deploy/prometheus"
 UNIT_TESTS = Path(__file__).with_name("rules.test.yml")

@@ -12,6 +12,8 @@ from tests.deploy.boards import BOARDS, PANELS, query_of, variables
 from tests.deploy.tools import promtool
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 DATA_SOURCE = {"type": "prometheus", "uid": "${datasource}"}
 GRAFANA_UNITS = {"none", "short", "percentunit", "s", "bytes", "velocitykmh"}
 GREY = "#6e6e6e"

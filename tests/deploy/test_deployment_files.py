@@ -21,6 +21,8 @@ from monitor.settings import KafkaSettings
 from tests.deploy.tools import found, from_dev_packages, output, run
 from tests.support import BRAKEWATCH, ROOT, free_port
 
+pytestmark = pytest.mark.slow
+
 DEPLOY = ROOT / "deploy"
 DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
 IMAGE_ENVIRONMENT = dict(re.findall(r"^ENV (BRAKEWATCH_\w+)=(\S+)$", DOCKERFILE, re.MULTILINE))

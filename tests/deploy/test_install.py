@@ -14,6 +14,8 @@ from tests.deploy.launched import get, launched
 from tests.deploy.tools import found, output
 from tests.support import ROOT, free_port, wait_for
 
+pytestmark = pytest.mark.slow
+
 # The build tools and dependencies are this environment's, so nothing is downloaded.
 OFFLINE = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation"]
 PIP = [sys.executable, "-m", "pip"]

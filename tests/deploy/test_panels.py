@@ -11,6 +11,8 @@ from tests.deploy.boards import PANELS, ask, interpolated
 from tests.deploy.history import END, ODD_ROAD, prometheus_with_history
 from tests.deploy.tools import found, output
 
+pytestmark = pytest.mark.slow
+
 ROADS = ["1001", "007", "site", "backwards", "vague", "gone", ODD_ROAD]
 GREY = "#6e6e6e"
 NO_DATA = ("No data", GREY)

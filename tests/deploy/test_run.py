@@ -16,6 +16,8 @@ from tests.deploy.launched import launched
 from tests.deploy.tools import found, run
 from tests.support import ROOT, free_port, wait_for
 
+pytestmark = pytest.mark.slow
+
 RUN = ROOT / "run"
 
 

@@ -23,6 +23,8 @@ from tests.deploy.launched import get, is_running, launched
 from tests.deploy.tools import found, promtool
 from tests.support import ROOT, wait_for
 
+pytestmark = pytest.mark.slow
+
 BUSY_ROAD, CALM_ROAD, ODD_ROAD = "m1-north", "orbital", r"""St John's "A" (N) \ Süd"""
 SITE, ROADS = "riverside", 8  # of the simulator
 HEADLINE = "Non-manageable pairs"

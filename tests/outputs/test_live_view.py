@@ -122,6 +122,7 @@ def test_no_vehicle_on_an_untrusted_road_is_drawn_as_safe():
     assert set(Monitor(rows).verdicts().values()) == {"unknown"}
 
 
+@pytest.mark.slow
 def test_the_plan_is_to_scale_with_its_map_alarm_and_hot_spot(tmp_path):
     (file := tmp_path / "lanes.geojson").write_text(json.dumps(lane_map()))
     monitor = Monitor(approach(follower=MARKUP), map=file)

@@ -3,6 +3,7 @@
 import random
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -78,14 +79,25 @@ def test_on_a_punctual_feed_the_alarms_agree_too(recipe):
         assert {alarm.id for alarm in raised} == {alarm.id for alarm in expected}
         return
     # Live steps fall where the reports do, and those of `replay` on a grid. So each must be near.
+    # Until each vehicle has been heard, and after some have stopped, leaders are missing.
+    times = np.array([row["time"] for row in rows])
+
+    def in_full_traffic(time):
+        return all(
+            np.abs(times - time - way * 2 / recipe.rate).min() < 0.5 / recipe.rate
+            for way in (-1, 1)
+        )
+
     for these, others in ((raised, expected), (expected, raised)):
-        clear = [a for a in these if (a.needed_decel or 99) > a.max_decel]
+        clear = [
+            a for a in these if (a.needed_decel or 99) > a.max_decel and in_full_traffic(a.start)
+        ]
         assert {(a.follower, a.leader) for a in clear} <= {(a.follower, a.leader) for a in others}
 
 
 def test_the_feeds_cover_every_kind_and_have_events_to_agree_on():
-    for name, kinds in dict(place=3, encoding=6, rate=5, vehicles=6, clock_error=8).items():
-        assert len({getattr(recipe, name) for recipe in RECIPES[:30]}) == kinds
+    names = ("place", "encoding", "rate", "vehicles", "clock_error")
+    assert [len({getattr(r, name) for r in RECIPES[:30]}) for name in names] == [3, 6, 5, 6, 8]
     feeds = [recipe.sent()[0] for recipe in RECIPES[:12]]
     assert sum(bool(replayed(rows).closed) for rows in feeds) >= 9
     assert sum(bool(alarms_in_replay(rows)) for rows in feeds) >= 9

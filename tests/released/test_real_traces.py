@@ -9,6 +9,8 @@ import pytest
 
 from tests.released.lists import HERE, assert_kept, lines_of, printed
 
+pytestmark = pytest.mark.slow
+
 WEAK = ["--max-decel", "2"]  # most of these files hold no failure with the usual brakes
 SUMO = ["--sumo-routes", "sumo/circles.rou.xml"]
 TABLES = [

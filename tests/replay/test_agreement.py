@@ -18,7 +18,7 @@ def test_the_summary_the_report_compare_and_watch_count_the_same_alarms(replay, 
     count = len(raised(watched(messages(rows, "frame"), batch=None)))
     assert summary["alarms"] > summary["alarms_raised"] == count > 20
     assert re.findall(r"Alarms[^<]*</\w+><[^>]*>(\d+)", report.read_text()) == [str(count)] * 2
-    assert monitor.compare(trace, trace).summary["measures"]["alarms"]["before"]["count"] == count
+    assert monitor.compare(trace, trace).summary["measures"]["alarms"]["counts"]["before"] == count
 
 
 @pytest.mark.parametrize(
@@ -79,6 +79,7 @@ PAIR_FILES = {
 @pytest.mark.parametrize("name", PAIR_FILES)
 def test_the_alarm_sees_the_leader_brake_in_a_file_of_pairs(name, replay, tmp_path):
     (file := tmp_path / "pairs.csv").write_text(PAIR_FILES[name])
-    replay(file, "--json", "--pairs", pairs := tmp_path / "tested.parquet")
+    flags = ["--column", "leader_position=leader_position"] * (name == "positions")
+    replay(file, *flags, "--json", "--pairs", pairs := tmp_path / "tested.parquet")
     seen = pd.read_parquet(pairs).query("time >= 0.2").leader_acceleration
     assert seen.tolist() == pytest.approx([-3] * 38)

@@ -34,7 +34,11 @@ def test_earlier_outputs_are_replaced(replay, trace, tmp_path, ending, flags):
         "--pairs": tmp_path / f"pairs.{ending}",
         "--report": tmp_path / "report.html",
     }
-    command = [trace(careless(6)), *flags, *(part for pair in outputs.items() for part in pair)]
+    command = [
+        trace(careless(6, seconds=4, roads=["r"])),
+        *flags,
+        *(part for pair in outputs.items() for part in pair),
+    ]
     replay(*command)
     earlier = [path.read_bytes() for path in outputs.values()]
     replay(*command, "--max-decel", 2)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+import pytest
 from msgspec import structs
 
 from monitor.columns.validation import coerce
@@ -20,6 +21,7 @@ from tests.traffic import careless, state, table_of
 MARKUP = "<script>alert(1)</script>$\\frac{"
 
 
+@pytest.mark.slow
 def test_it_is_whole_offline_and_agrees_with_replays_under_other_brakes(trace, replay, tmp_path):
     rows = [
         row | {"id": MARKUP + row["id"], "lane": f"{MARKUP}{row['lane']}"}

@@ -5,6 +5,8 @@ import pytest
 from benchmarks.leaders import sites, wildau
 from benchmarks.leaders.scoring import by_noise_alone, followed, on_true_lanes, score
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def data(shared):

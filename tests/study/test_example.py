@@ -6,12 +6,16 @@ import subprocess
 from dataclasses import fields
 from pathlib import Path
 
+import pytest
+
 import monitor
 from deploy.local.processes import BRAKEWATCH
 from monitor.study.results import Comparison
 from tests.browser import browser_page, fits_its_width
 from tests.study.staged import runs
 from tests.support import ROOT
+
+pytestmark = pytest.mark.slow
 
 MANUAL = (ROOT / "docs" / "studies.md").read_text()
 

@@ -1,6 +1,5 @@
 """Each layout, on one scene: a car 20 m behind a truck, both at 10 m/s."""
 
-import contextlib
 import json
 import math
 import random
@@ -10,6 +9,7 @@ import pytest
 
 import monitor
 from monitor.errors import InputError
+from monitor.pipeline import offline
 from monitor.replay import settings_for
 from monitor.settings import Settings
 from monitor.traces.layouts.layout import built_in
@@ -241,12 +241,22 @@ def test_a_mistake_in_a_layout_is_named(tmp_path, old, new, cause):
 @pytest.mark.parametrize("name", sorted(FILES))
 def test_a_damaged_file_is_accounted_for_or_refused_and_never_crashes(tmp_path, name):
     path, chance = recording(tmp_path, name), random.Random(name)
-    whole = path.read_bytes()
+    whole, sound = path.read_bytes(), read(path).ledger
     junk = [b"", b";", b",", b"\n", b'"', b"-", b" ", b"1e300", b"NaN", b"x", b"[", b"\xff"]
     for _ in range(8):
         damaged = bytearray(whole)
         for at in chance.sample(range(len(whole)), 4):
             damaged[at : at + chance.choice([0, 1, 5])] = chance.choice(junk)
         path.write_bytes(damaged)
-        with contextlib.suppress(InputError):
-            counts(read(path))
+        try:
+            trace = read(path)
+        except InputError:
+            continue
+        ledger, states = trace.ledger, trace.states
+        assert ledger.rows == ledger.states + ledger.rejected.total() + ledger.skipped.total()
+        own = len(states) - (0 if states.context is None else states.context.sum())
+        assert own <= ledger.states <= len(states)
+        # Four edits can join or split a few rows, and must not make the others vanish.
+        assert abs(ledger.rows - sound.rows) <= max(4, 4 * sound.rows / whole.count(b"\n"))
+        results_of = list(offline.run(states, Settings()))
+        assert sum(result.used + result.dropped.total() for result in results_of) == own

@@ -15,6 +15,8 @@ from monitor.traces.formats.sumo.vehicle_types import CLASSES, VehicleTypes
 from tests.support import brakewatch
 from tests.traces.sumo_support import export_trj, outcome, read, read_run, simulate, sumo_leaders
 
+pytestmark = pytest.mark.slow
+
 LEADERS = ("--fcd-output.max-leader-distance", 200)
 FINE = ("--step-length", 0.1, "--precision", 4)
 # Each of these stops just past the end of an edge, so that others close in across it.

@@ -199,7 +199,7 @@ def schema(
 
 
 def _load_maps(settings: Settings) -> None:
-    """So that a bad one fails now, and not at its road's first message."""
+    """Loads every map, so that a bad one fails now and not at its road's first message."""
     if paths := {road.map for road in (settings, *settings.roads.values()) if road.map}:
         from monitor.roads.maps import load_map
 

@@ -15,7 +15,9 @@ _ANONYMOUS = ("FFFFFFFF", "ffffffff", "4294967295")
 
 
 def from_core(core: Any, heard: float | None) -> Message:
-    """`coreData`, told by its shape: the version in the metadata is not always true."""
+    """Converts `coreData`, which is told by its shape: the version in the metadata is not always
+    true.
+    """
     if not isinstance(core, dict):
         raise Refused("wrong_type", "coreData is not an object")
     if "position" in core:
@@ -33,7 +35,9 @@ def from_core(core: Any, heard: float | None) -> Message:
 
 
 def from_feature(feature: Any, heard: float | None) -> Message:
-    """A ProcessedBsm. Its `timeStamp` can be a minute out, so it only helps to tell the minute."""
+    """Converts a ProcessedBsm. Its `timeStamp` can be a minute out, so it only helps to tell the
+    minute.
+    """
     properties, point = at(feature, "properties"), at(feature, "geometry", "coordinates")
     if not isinstance(properties, dict):
         raise Refused("wrong_type", "properties is not an object")
@@ -46,7 +50,7 @@ def from_feature(feature: Any, heard: float | None) -> Message:
 
 
 def from_event(record: Any) -> Message:
-    """One BSM of a New York event, whose place and time are relative to the warning."""
+    """Converts one BSM of a New York event, whose place and time are relative to the warning."""
     core = at(record, "bsmRecord", "bsmMsg", "coreData")
     if not isinstance(core, dict):
         raise Refused("wrong_type", "bsmRecord.bsmMsg.coreData is not an object")
@@ -68,7 +72,7 @@ def raw_place(place: Any) -> tuple[float, float]:
 
 
 def size(holder: Any) -> tuple[float | None, float | None]:
-    """Length and width, which every layout gives in centimetres, with 0 for unknown."""
+    """Returns length and width, which every layout gives in centimetres, with 0 for unknown."""
     length = measure(at(holder, "size", "length"), "size.length", 100, 41)
     return length or None, measure(at(holder, "size", "width"), "size.width", 100, 10.24) or None
 

@@ -15,7 +15,9 @@ _UNSET_BEFORE = 366 * 86_400  # converters write 1970 for a time that they do no
 
 
 def parsed(text: Any) -> float | None:
-    """Of ISO 8601 text, which may end in a zone such as [UTC]. With no zone it is UTC."""
+    """Returns the Unix time of ISO 8601 text, which may end in a zone such as [UTC]. With no zone
+    it is UTC.
+    """
     if not text or not isinstance(text, str):
         return None
     zone: tzinfo = UTC
@@ -37,7 +39,9 @@ def stamp(text: Any) -> float | None:
 
 
 def heard_at(message: Any, otherwise: float | None) -> float | None:
-    """By the ODE's metadata. An uploaded log reaches the ODE long after it was recorded."""
+    """Returns when a message was heard, by the ODE's metadata. An uploaded log reaches the ODE long
+    after it was recorded.
+    """
     recorded = stamp(at(message, "metadata", "recordGeneratedAt"))
     return recorded or stamp(at(message, "metadata", "odeReceivedAt")) or otherwise
 

@@ -27,7 +27,7 @@ class MappedReader:
         self._skipped = {str(kind).lower() for kind in mapping.skip_kinds}
 
     def objects(self, message: Any) -> Iterator[Callable[[], Message]]:
-        """For each object, what converts it."""
+        """Yields a function for each object that converts it."""
         listed = [message]
         if self._objects:
             lists = [found for found in _find(message, self._objects) if isinstance(found, list)]

@@ -83,7 +83,7 @@ class Mapping(Section):
 
 
 def load_mapping(name_or_path: str | Path) -> Mapping:
-    """A built-in name wins over a file of that name, which is ./name."""
+    """Returns a built-in name wins over a file of that name, which is ./name."""
     try:
         if name_or_path in BUILT_IN:
             data = (files(__package__) / "mappings" / f"{name_or_path}.toml").read_bytes()

@@ -8,7 +8,7 @@ from monitor.columns.earth import metres_per_degree
 
 
 def scale(lat: float) -> tuple[float, float]:
-    """Metres to a degree, northwards and eastwards."""
+    """Returns metres to a degree, northwards and eastwards."""
     return _scale(round(lat, 3))
 
 

@@ -21,7 +21,7 @@ _MAX_OFFSET = 3276.8  # metres
 
 
 def objects(message: Any, heard: float | None) -> Iterator[Callable[[], Message]]:
-    """For each object, what converts it."""
+    """Yields a function for each object that converts it."""
     listed = at(message, "objects")
     if not isinstance(listed, list):
         raise Refused("wrong_type", "objects is not a list")

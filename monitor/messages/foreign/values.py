@@ -35,7 +35,7 @@ def parsed_json(text: bytes) -> Any:
 
 
 def at(value: Any, *keys: str) -> Any:
-    """None if any key on the way is missing."""
+    """Returns the value at a path, or None if any key on the way is missing."""
     for key in keys:
         if not isinstance(value, dict):
             return None
@@ -56,7 +56,7 @@ def number(value: Any, name: str) -> float | None:
 
 
 def measure(value: Any, name: str, per_unit: float, unavailable: float) -> float | None:
-    """In SI units. The standards put "unavailable" at the top of each range."""
+    """Returns a measure in SI units. The standards put "unavailable" at the top of each range."""
     found = number(value, name)
     if found is None or abs(found := found / per_unit) >= unavailable:
         return None

@@ -61,11 +61,13 @@ class AlarmLog:
                 self._heard.popitem(last=False)
 
     def watched(self) -> set[str]:
-        """The roads whose alarms would be raised now."""
+        """Returns the roads whose alarms would be raised now."""
         return set() if self._store.condition in ("off", "down") else set(self._watched)
 
     def overview(self, road: str | None, most: int) -> AlarmOverview:
-        """Of all roads; `road`'s come first among the standing, and among the cleared."""
+        """Sums up the alarms of all roads. Those of `road` come first among the standing and the
+        cleared.
+        """
         now, condition = self._clock(), self._store.condition
         with self._lock:
             heard, watched = dict(self._heard), self.watched()

@@ -25,7 +25,7 @@ class _Shared(Generic[_Answer]):
         self._since = self._cost = 0.0
 
     def get(self, road: str | None, now: float) -> tuple[_Answer, float]:
-        """Also its age."""
+        """Returns the answer and its age."""
         keep = min(max(_FASTEST_POLL * 0.8, self._cost / _BUILDING_SHARE), _SLOWEST_POLL)
         if now - self._since > keep:
             self._kept, self._since, self._cost = {}, now, 0
@@ -52,7 +52,7 @@ class Answers:
         self._lock, self._next_turn = threading.Lock(), 0.0
 
     def live(self, road: str | None) -> tuple[bytes, float]:
-        """The JSON, and how long its viewer should wait before asking again."""
+        """Returns the JSON, and how long its viewer should wait before asking again."""
         with self._lock:
             now = time.monotonic()
             (chosen, page), age = self._pages.get(road, now)

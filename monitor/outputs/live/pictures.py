@@ -58,7 +58,7 @@ def spots(ground: Ground, episodes: Iterable[Episode]) -> dict[str, Any]:
 
 
 def site(batches: list[Tested], name: str, road: RoadSettings) -> dict[str, Any]:
-    """The lanes of its map, and where its traffic has driven of late."""
+    """Returns the lanes of its map, and where its traffic has driven of late."""
     parts, room = [], _MOST_TRACED
     for tested in reversed(batches):
         if room > 0 and tested.by_coordinates is not None:

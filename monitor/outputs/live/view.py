@@ -72,27 +72,33 @@ class LiveView:
                 self._scenes.pop(road, None)
 
     def roads(self) -> list[RoadStatus]:
-        """With those whose present is known before the record has reached them."""
+        """Returns the roads, with those whose present is known before the record has
+        reached them.
+        """
         recorded = self._metrics.roads()
         early = self.alarms.watched().difference(road.name for road in recorded)
         return recorded + [replace(_UNRECORDED, name=name) for name in sorted(early)]
 
     def episodes(self, road: str | None = None, most: int = SHOWN_EPISODES) -> list[Episode]:
-        """The latest first, with suspect ones last. Those keep a share: one may be a crash."""
+        """Returns the latest episodes first, with suspect ones last. Those keep a share, as one may
+        be a crash.
+        """
         latest = self._latest_episodes(road)
         suspect = [episode for episode in latest if episode.suspect]
         real = [episode for episode in latest if not episode.suspect]
         return (real[: most - min(len(suspect), most // 4)] + suspect)[:most]
 
     def present(self, road: str) -> tuple[float, Scene, float] | None:
-        """The time, scene and delay of the road's newest step, as alarms see it."""
+        """Returns the time, scene and delay of the road's newest step, as alarms see it."""
         present = self.store.present(road)
         if present is None or self.store.condition == "down":
             return None
         return present.time, Scene.of(present, 0, self._settings.for_road(road)), present.delay
 
     def page(self, wanted: str | None) -> dict[str, Any]:
-        """The page of one road, but for alarms; by default the one in most trouble."""
+        """Returns the page of one road, but for alarms. By default that is the road in most
+        trouble.
+        """
         standing = self.store.standing_by_road()
         roads = sorted(
             self.roads(), key=lambda road: (-standing[road.name], not road.stale, -(road.rate or 0))
@@ -118,7 +124,7 @@ class LiveView:
         return page
 
     def alarm_panel(self, road: str | None) -> dict[str, Any]:
-        """The alarms of all roads, for the page of this one."""
+        """Returns the alarms of all roads, for the page of this one."""
         overview = self.alarms.overview(road, SHOWN_ALARMS)
         return {
             "trouble": overview.trouble,
@@ -132,7 +138,7 @@ class LiveView:
         }
 
     def site(self, road: str | None) -> dict[str, Any]:
-        """What lies under a plan view. Empty for any other road."""
+        """Returns what lies under a plan view. It is empty for a road with no coordinates."""
         with self._lock:
             batches = list(self._batches)
         return pictures.site(batches, road, self._settings.for_road(road)) if road else {}

@@ -27,7 +27,7 @@ class ByRoad:
             matrix[slot] = 0
 
     def rows(self, slots: Ints) -> Self:
-        """A copy, which another thread can read at leisure."""
+        """Returns a copy, which another thread can read at leisure."""
         copied = copy.copy(self)
         for name, matrix in self._matrices():
             setattr(copied, name, matrix[slots])
@@ -38,7 +38,7 @@ class ByRoad:
 
 
 class Slots(dict[str, int]):
-    """Each road's row in all of `parts`. Asking for a new road gives it one."""
+    """This is each road's row in all of `parts`. Asking for a new road gives it one."""
 
     def __init__(self, *parts: ByRoad) -> None:
         self._parts = parts
@@ -63,7 +63,7 @@ class Slots(dict[str, int]):
 
 @dataclass(frozen=True)
 class Groups:
-    """A batch's clocks, each of whose steps, vehicles and pairs are consecutive.
+    """This is a batch's clocks, each of whose steps, vehicles and pairs are consecutive.
 
     A road has two when its source restarted. Edges have one entry more than there are groups.
     """

@@ -43,7 +43,7 @@ class Totals(ByRoad):
         return self._values[:, _COLUMN[name]]
 
     def add_named(self, counts: Counter[tuple[str, str]], slots: Slots) -> None:
-        """By road and name. Names that have no column are left out."""
+        """Adds counts by road and name. Names that have no column are left out."""
         for (road, name), count in counts.items():
             if name in _COLUMN:
                 slot = slots[road]  # first, since it may replace the matrix
@@ -73,7 +73,7 @@ class Totals(ByRoad):
 
 
 class Recent(ByRoad):
-    """The counts of `RECENT` within the ratio's window, in slices of wall time."""
+    """This is the counts of `RECENT` within the ratio's window, in slices of wall time."""
 
     def __init__(self, window: float) -> None:
         self._counts = np.zeros((0, _WINDOW_SLICES, len(RECENT)))
@@ -92,7 +92,7 @@ class Recent(ByRoad):
         return dict(zip(RECENT, sums.T, strict=True))
 
     def history(self, slot: int | None, now: float) -> dict[str, object]:
-        """Slice by slice: (number, pairs, non-manageable ones)."""
+        """Returns the number, the pairs and the non-manageable pairs of each slice."""
         slices = [
             [self._numbers[at], *self._counts[slot, at, :2].astype(np.int64).tolist()]
             for at in self._in_window(now)

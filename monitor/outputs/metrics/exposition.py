@@ -16,7 +16,7 @@ from prometheus_client.registry import Collector
 
 
 class LabelSets:
-    """The labels of some series. Families that share them spell them once."""
+    """These are the labels of some series. Families that share them spell them once."""
 
     def __init__(self, names: Sequence[str], values: Sequence[Sequence[str]]) -> None:
         self.names, self.values = names, values
@@ -33,7 +33,7 @@ class LabelSets:
 
 @dataclass(frozen=True)
 class Series:
-    """A value for each set of labels. NaN leaves that series out."""
+    """This is a value for each set of labels. NaN leaves that series out."""
 
     labels: LabelSets
     values: Sequence[float]
@@ -81,7 +81,7 @@ class Family(Metric):
 
 
 def render(registry: CollectorRegistry, names: Collection[str] | None = None) -> bytes:
-    """As `generate_latest`: all samples, or those with these names."""
+    """Renders all samples, or those with these names, as `generate_latest` does."""
     if names:
         return generate_latest(registry.restricted_registry(names))
     return b"".join(

@@ -23,7 +23,7 @@ class LatestStep(ByRoad):
 
     @property
     def density(self) -> Floats:
-        """NaN for a site by coordinates, whose positions do not lie along one line."""
+        """This is NaN for a site by coordinates, whose positions do not lie along one line."""
         extent = np.where(self._extent < _LEAST_EXTENT, np.nan, self._extent)
         return self.vehicles / np.where(self._ring_length > 0, self._ring_length, extent)
 

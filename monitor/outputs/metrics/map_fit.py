@@ -15,7 +15,7 @@ _FIRST_LOOK = 200  # states; each later one waits for twice as many
 
 
 def described(off_map: Floats, states: float) -> str | None:
-    """What is wrong with one road's map, once there are enough states to tell."""
+    """Returns what is wrong with one road's map, once there are enough states to tell."""
     totals = dict(zip(DIAGNOSES, map(int, off_map), strict=True))
     return misfit(totals, int(states)) if states >= _FIRST_LOOK else None
 

@@ -69,7 +69,9 @@ class PlaceCounts(ByRoad):
         return place
 
     def series(self, roads: Sequence[str], *names: str) -> tuple[LabelSets, list[list[float]]]:
-        """The labels of the places that have been counted, and each column of their counts."""
+        """Returns the labels of the places that have been counted, and each column of
+        their counts.
+        """
         road, place = self._counts[:, :, 0].nonzero()
         other = (OTHER,) * len(names)
         labels = zip(self._labels[road, place].tolist(), road.tolist(), strict=True)
@@ -78,7 +80,7 @@ class PlaceCounts(ByRoad):
 
 
 def add_lanes(tally: PlaceCounts, groups: Groups, failing: Ints, now: float) -> None:
-    """Pairs, and failing ones."""
+    """Counts pairs, and failing ones."""
     lanes, follower = groups.tested.vehicles.lane, groups.tested.pairs.follower
     if not len(follower):
         return
@@ -135,7 +137,7 @@ def _add_cells(tally: PlaceCounts, slots: Ints, vehicles: States, rows: Ints, no
 
 
 def _degrees_wide(north: Ints) -> Floats:
-    """Of the cells in these rows of the grid, so that they are about square."""
+    """Returns the width of the cells in these rows of the grid, so that they are about square."""
     width: Floats = CELL_DEGREES / np.fmax(np.cos(np.radians((north + 0.5) * CELL_DEGREES)), 0.01)
     return width
 
@@ -145,7 +147,7 @@ def _floor(values: Floats) -> Ints:
 
 
 def _distinct(*columns: Ints) -> tuple[list[Ints], Ints]:
-    """The distinct rows, and how often each occurs."""
+    """Returns the distinct rows, and how often each occurs."""
     order = order_by(*columns)
     starts = run_starts(*(column.take(order) for column in columns))
     return [column.take(order[starts]) for column in columns], run_lengths(starts, len(order))

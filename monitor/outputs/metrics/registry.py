@@ -28,7 +28,7 @@ LIMIT_REASONS = ("too_many_vehicles", "too_many_roads", "buffer_full")
 
 
 class Metrics(Collector):
-    """Has a registry of its own. Readers in other threads hold the lock only to copy figures."""
+    """It has a registry of its own. Readers in other threads hold the lock only to copy figures."""
 
     def __init__(self, settings: Settings, clock: Callable[[], float] = time.time) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
@@ -70,7 +70,7 @@ class Metrics(Collector):
             self._table.forget(roads)
 
     def roads(self) -> list[RoadStatus]:
-        """By name, those that have had a step."""
+        """Returns the roads that have had a step, by name."""
         with self._lock:
             snapshot = self._table.snapshot(self._clock())
         return statuses(snapshot)

@@ -21,7 +21,7 @@ from monitor.settings import Settings
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Columns by road, in order of name. NaN is unknown."""
+    """These are columns by road, in order of name. NaN is unknown."""
 
     roads: list[str]
     totals: Totals
@@ -133,6 +133,6 @@ class RoadTable:
         )
 
     def places(self, roads: list[str]) -> tuple[PlaceCounts, PlaceCounts, PlaceCounts]:
-        """Copies of the lanes, the position bins and the cells."""
+        """Returns copies of the lanes, the position bins and the cells."""
         slots = np.array([self._slots[road] for road in roads], np.int64)
         return self._lanes.rows(slots), self._bins.rows(slots), self._cells.rows(slots)

@@ -41,7 +41,7 @@ class RoadStatus:
 
 
 def statuses(snapshot: Snapshot) -> list[RoadStatus]:
-    """Of the roads that have had a step."""
+    """Returns the status of the roads that have had a step."""
     totals, latest = snapshot.totals, snapshot.latest
     figures = {
         "age": snapshot.age,

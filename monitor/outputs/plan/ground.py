@@ -19,7 +19,9 @@ _SMALLEST_SPOT, _SPOTS_ACROSS, _TRIED_CENTRES = 20.0, 80, 300
 
 
 def points_of(states: States) -> tuple[Floats, Bools]:
-    """A row of (lon, lat), or else of (x, y), for each state; and which rows are in degrees."""
+    """Returns a row of (lon, lat), or else of (x, y), for each state; and which rows are in
+    degrees.
+    """
     points, degrees = np.full((len(states), 2), np.nan), np.zeros(len(states), bool)
     if states.x is not None and states.y is not None:
         points = np.column_stack([states.x, states.y])
@@ -31,7 +33,7 @@ def points_of(states: States) -> tuple[Floats, Bools]:
 
 @dataclass(frozen=True)
 class Ground:
-    """A flat frame around one point, in metres east and north."""
+    """This is a flat frame around one point, in metres east and north."""
 
     degrees: bool
     origin: tuple[float, float]
@@ -49,12 +51,12 @@ class Ground:
         return (turn(origin, points) if self.degrees else points - origin) * self.unit
 
     def points(self, metres: Floats) -> Floats:
-        """The inverse of `metres`."""
+        """Returns the inverse of `metres`."""
         points: Floats = metres / self.unit + self.origin
         return turn(np.zeros(2), points) if self.degrees else points
 
     def of_episodes(self, episodes: Iterable[Episode]) -> Floats:
-        """In metres, those that have this kind of coordinates."""
+        """Returns, in metres, the places of the episodes that have this kind of coordinates."""
         given = [(e.lon, e.lat) if self.degrees else (e.x, e.y) for e in episodes]
         points = np.array(given, np.float64).reshape(-1, 2)
         return self.metres(points[~np.isnan(points).any(axis=1)])
@@ -67,7 +69,7 @@ class Ground:
 
 
 def map_lanes(road: RoadSettings, ground: Ground, traffic: Floats) -> list[Lane]:
-    """The lanes nearest the traffic, in metres. None if the road's map lies elsewhere."""
+    """Returns the lanes nearest the traffic in metres, or None if the road's map lies elsewhere."""
     if not road.map:
         return []
     low, high = traffic.min(axis=0), traffic.max(axis=0)
@@ -84,7 +86,9 @@ def map_lanes(road: RoadSettings, ground: Ground, traffic: Floats) -> list[Lane]
 
 
 def traces(metres: Floats, time: Floats, vehicle: Ints, most: int) -> Floats:
-    """Segments between each vehicle's points, as (segment, end, axis); one for each spot."""
+    """Returns segments between each vehicle's points, as (segment, end, axis); one for
+    each spot.
+    """
     order = np.lexsort((time, vehicle))
     metres, seconds = metres[order], np.diff(time[order])
     linked = (np.diff(vehicle[order]) == 0) & (seconds <= _LONGEST_LINK)
@@ -102,7 +106,7 @@ def one_for_each_cell(metres: Floats, size: float) -> Ints:
 
 
 def hot_spots(metres: Floats, most: int) -> tuple[Floats, Ints, float]:
-    """The middles of the circles that hold the most points, their counts, and their radius.
+    """Returns the middles of the circles that hold the most points, their counts, and their radius.
 
     No point counts twice. Squares of a fixed grid would cut a cluster in two.
     """

@@ -57,7 +57,7 @@ class Scene:
 
     @classmethod
     def of(cls, source: Tested | Present, step: int, road: RoadSettings) -> Self:
-        """A copy, which keeps no batch alive."""
+        """Copies one step, so that no batch is kept alive."""
         first, size = 0, len(source.vehicles)
         if isinstance(source, Tested):
             first, size = int(source.steps.first_row[step]), int(source.steps.size[step])

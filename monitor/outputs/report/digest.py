@@ -53,7 +53,7 @@ class Digest:
         self.what_if = dict.fromkeys(WHAT_IF, 0)
 
     def chain(self, lane: str) -> tuple[str, float]:
-        """The name of the lane's chain of lanes, and where in that it starts."""
+        """Returns the name of the lane's chain of lanes, and where in that it starts."""
         return self.trace.lane_chains.get(lane, (lane, 0.0))
 
     def add(self, result: Result) -> None:

@@ -67,7 +67,9 @@ def _braking_paths(episode: Episode) -> str | None:
 def _ranked_roads(
     digest: Digest, episodes: Mapping[str, list[Episode]], untrusted: set[str]
 ) -> list[roads.RoadTotals]:
-    """Those with the most real conflicts first. One with no pair at all is left out."""
+    """Ranks the roads, those with the most real conflicts first. One with no pair at all is left
+    out.
+    """
     totals = []
     for name, counts in zip(digest.roads, digest.over_time.totals().tolist(), strict=False):
         own = episodes.get(name, [])

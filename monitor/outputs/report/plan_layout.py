@@ -69,14 +69,16 @@ class PlanLayout:
 
     @classmethod
     def close_up(cls, metres: Floats, heading: float, reach: float) -> Self:
-        """Around a point, with traffic on that heading lying flat, and `reach` metres each way."""
+        """Returns a view around a point, with traffic on that heading lying flat, and `reach`
+        metres each way.
+        """
         angle = 0.0 if np.isnan(heading) else float(np.radians((180 - heading) % 180 - 90))
         panel = Panel(turned(metres, angle), np.array([WIDTH, 300]), 0)
         return cls(angle, min(WIDTH / 2 / (reach + _MARGIN), 6.5), [panel])
 
     @property
     def is_clear(self) -> bool:
-        """Whether vehicles can be made out, all in one panel."""
+        """This says whether vehicles can be made out, all in one panel."""
         return self.scale >= _CLEAR_SCALE and len(self.panels) == 1
 
     def place(self, panel: Panel, metres: Floats) -> Floats:
@@ -97,7 +99,7 @@ def _without_strays(metres: Floats) -> Floats:
 
 
 def _long_axis(metres: Floats) -> float:
-    """0, for north up, unless the site is clearly longer one way."""
+    """Returns the angle of the site's long axis, or 0 for north up if it has no clear one."""
     east, north = (metres - metres.mean(axis=0)).T
     across, lean = 2 * east @ north, east @ east - north @ north
     oblong = np.hypot(across, lean) > 0.6 * (east @ east + north @ north)

@@ -145,7 +145,7 @@ class _Strip:
 
 
 def _draw_key(axes: Axes, layout: PlanLayout) -> None:
-    """A scale bar, and north."""
+    """Draws a scale bar, and north."""
     room, y = 180 / layout.scale, -layout.height - _KEY_HEIGHT / 2
     power = 10 ** np.floor(np.log10(room))
     metres = max(step * power for step in (1, 2, 5) if step * power <= room)

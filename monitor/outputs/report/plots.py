@@ -26,7 +26,7 @@ _MOST_SEGMENTS, _CELLS = 120_000, (700, 230)
 
 
 class Scales(NamedTuple):
-    """What the diagrams of one road's lanes share."""
+    """This is what the diagrams of one road's lanes share."""
 
     origin: float
     start: float
@@ -104,7 +104,7 @@ def braking_paths(paths: BrakingPaths) -> str:
 
 
 def draw_braking_paths(paths: BrakingPaths, above: Axes, below: Axes) -> None:
-    """The two paths, and below them the gap, in which a small shortfall still shows."""
+    """Draws the two paths, and below them the gap, in which a small shortfall still shows."""
     time = np.linspace(0, max(paths.duration, 0.5) * 1.05, 400)
     follower, leader = paths.follower_front(time), paths.leader_rear(time)
     above.plot(time, leader, color=BLUE, label="Leader's rear")
@@ -131,7 +131,9 @@ def time_space(
     scales: Scales,
     marks: Sequence[tuple[float, float, Episode]],
 ) -> str:
-    """A line for each vehicle; for too many of them, or a sample, the mean speed by cell."""
+    """Draws a line for each vehicle, or the mean speed by cell if there are too many or
+    a sample.
+    """
     time, place, speed, vehicle = dots.time - scales.origin, dots.first, dots.second, dots.vehicle
     axes = new_axes(10.4, 3.1, "Time (s)", "Position (m)")
     scale = Normalize(0, max(scales.top_speed * 3.6, 1))

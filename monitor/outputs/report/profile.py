@@ -9,7 +9,9 @@ PAIRS, FAILING, OVERLAPS, ALARMS, NOT_TESTED = KINDS = range(5)
 
 
 class Profile:
-    """For each road. Bins double in width until its range fits, so batches make no difference."""
+    """It counts by bin for each road. Bins double in width until the range fits, so batches make no
+    difference.
+    """
 
     def __init__(self) -> None:
         self.low, self.high = np.empty(0), np.empty(0)
@@ -41,12 +43,12 @@ class Profile:
         np.add.at(self._counts.reshape(-1), (road * len(KINDS) + kind) * BINS + column, counts)
 
     def totals(self) -> Ints:
-        """By road and kind."""
+        """Returns the totals by road and kind."""
         totals: Ints = self._counts.sum(axis=2)
         return totals
 
     def bins(self, road: int) -> tuple[Floats, Ints]:
-        """Where each starts, and the counts by kind and bin."""
+        """Returns where each starts, and the counts by kind and bin."""
         if road >= len(self.low) or np.isnan(self.low[road]):
             return np.empty(0), np.zeros((len(KINDS), 0), np.int64)
         width = float(self.width[road])

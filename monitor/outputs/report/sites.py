@@ -87,7 +87,9 @@ def _on(ground: Ground, scene: Scene) -> DrawnVehicles | None:
 
 
 def _close_up(figures: DrawnVehicles, peak: Floats) -> PlanLayout:
-    """Of the vehicle at the episode's peak, or else of one in the thick of the traffic."""
+    """Returns a close-up of the vehicle at the episode's peak, or else of one in the thick of the
+    traffic.
+    """
     centre = np.column_stack([figures.east, figures.north])
     wanted = peak[0] if len(peak) else hot_spots(centre, 1)[0][0]
     row = int(np.hypot(*(centre - wanted).T).argmin())

@@ -30,7 +30,7 @@ _COMBINED: dict[str, np.ufunc] = {
 
 @dataclass(frozen=True)
 class EpisodeFigures(Columns):
-    """Part of the recovery format."""
+    """These are the figures of episodes. They are part of the recovery format."""
 
     end: Ints
     steps: Ints
@@ -62,7 +62,7 @@ class EpisodeFigures(Columns):
 
     @classmethod
     def of_steps(cls, tested: Tested, history: History, rows: Ints) -> Self:
-        """For these rows of the pairs."""
+        """Returns the figures for these rows of the pairs."""
         pairs, vehicles = tested.pairs[rows], tested.vehicles
         motion, brakes, tick = pairs.motion, pairs.brakes, tested.steps.tick.take(pairs.step)
         responded_unsafely = np.zeros(len(vehicles), bool)
@@ -97,7 +97,9 @@ class EpisodeFigures(Columns):
         )
 
     def combined(self, order: Ints, first: Ints, size: Ints) -> Self:
-        """One row for each stretch of `order`. Of equally severe steps, the first is the peak."""
+        """Returns one row for each stretch of `order`. Of equally severe steps, the first is the
+        peak.
+        """
         rows, starts = order.take(ranges(first, size)), np.cumsum(size) - size
         severity = self.severity.take(rows)
         worst = np.flatnonzero(severity == np.repeat(np.maximum.reduceat(severity, starts), size))

@@ -127,7 +127,8 @@ def _opened(history: History, tested: Tested, rows: Ints, position: Floats) -> I
 
 
 def _id(road: str, follower: str, leader: str, start: int, position: float, speed: float) -> str:
-    """Of a JSON array; the names come quoted. Position and speed keep apart the episodes of a
-    source that restarts its clock."""
+    """Hashes a JSON array, for which the names come quoted. Position and speed keep apart the
+    episodes of a source that restarts its clock.
+    """
     key = f"[{road}, {follower}, {leader}, {start}, {round(position, 2)}, {round(speed, 2)}]"
     return hashlib.blake2b(key.encode(), digest_size=12).hexdigest()

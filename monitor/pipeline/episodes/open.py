@@ -22,7 +22,9 @@ _BRANCHES = [branch.name.lower() for branch in Branch]
 
 @dataclass(frozen=True)
 class Identities(Columns):
-    """Who an episode is about, and what has been said of it. Part of the recovery format."""
+    """This says who an episode is about, and what has been said of it. It is part of the recovery
+    format.
+    """
 
     id: Labels
     road: Labels
@@ -38,7 +40,7 @@ class Identities(Columns):
 
 @dataclass(frozen=True)
 class OpenEpisodes:
-    """Row for row. There is always at least one."""
+    """The two tables match row for row, and there is always at least one row."""
 
     identities: Identities
     figures: EpisodeFigures

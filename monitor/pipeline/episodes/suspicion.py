@@ -86,7 +86,7 @@ def _jumped(moves: Moves, noise: Floats | float) -> Bools:
 
 
 def suspicions(found: Ints, overlap_steps: Ints) -> list[Suspicion | None]:
-    """The first reason that holds for each episode, given the signs of all its steps."""
+    """Returns the first reason that holds for each episode, given the signs of all its steps."""
 
     def has(sign: Sign) -> Bools:
         return found & sign.value > 0

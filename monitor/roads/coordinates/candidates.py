@@ -19,12 +19,12 @@ _UNIT = 2.0**24  # sums are of whole numbers, which do not depend on what else i
 
 
 def reach(speed: Floats) -> Floats:
-    """The longest gap at which a leader is looked for: enough to stop gently."""
+    """Returns the longest gap at which a leader is looked for: enough to stop gently."""
     return np.clip(speed * (_SLOW_RESPONSE + speed / (2 * _GENTLE_DECEL)), LEAST_REACH, MOST_REACH)
 
 
 def passed(observed: Observations, leader: Ints, gap: Floats) -> Bools:
-    """The follower's front is the further ahead, as when it has crossed a stop line."""
+    """Says where the follower's front is the further ahead, as when it has crossed a stop line."""
     return gap + observed.tail.take(leader) + observed.nose.take(leader) < 0
 
 
@@ -49,7 +49,7 @@ class Candidates(Columns):
         return self[nearest_first(observed, self.follower, self.leader, self.gap, self.lateral)]
 
     def sum_before(self, values: Floats) -> Floats:
-        """Over each follower's nearer candidates, once they are `sorted`."""
+        """Sums over each follower's nearer candidates, once they are `sorted`."""
         whole = (values * _UNIT).astype(np.int64)
         before = np.cumsum(whole) - whole
         first = run_starts(self.follower)
@@ -59,7 +59,9 @@ class Candidates(Columns):
 def nearest_first(
     observed: Observations, follower: Ints, leader: Ints, gap: Floats, lateral: Floats
 ) -> Ints:
-    """The order by follower and gap, with ties settled by what does not depend on the batch."""
+    """Returns the order by follower and gap, with ties settled by what does not depend on the
+    batch.
+    """
     coarse = (gap * 1000).astype(np.int64)
     order = order_by(follower, coarse)
     ties = np.flatnonzero((np.diff(follower.take(order)) == 0) & (np.diff(coarse.take(order)) == 0))

@@ -27,7 +27,7 @@ _FULL_PROOF = 0.5  # the accuracy from which all of it is asked
 
 @dataclass(frozen=True)
 class Choice:
-    """By row."""
+    """This is the choice of leader for each row."""
 
     leader: Ints  # the likeliest, if it is uncertain; -1 for none
     gap: Floats
@@ -37,7 +37,8 @@ class Choice:
 
 
 def twins(observed: Observations, follower: Ints, leader: Ints, metres: Floats) -> Ints:
-    """The second of two states that are one vehicle under two ids: too close even for a crash.
+    """Returns the second of two states that are one vehicle under two ids: too close even for a
+    crash.
 
     `metres` is at most the distance between the two of each pair.
     """

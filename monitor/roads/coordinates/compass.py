@@ -37,7 +37,9 @@ def with_new_clocks(origins: Origins, tracks: Tracks) -> Origins:
 
 
 def places(tracks: Tracks, headings: Headings, origins: Origins) -> tuple[Labels, Floats]:
-    """The point of the compass that each vehicle heads for, and how far that way its front is."""
+    """Returns the point of the compass that each vehicle heads for, and how far that way its front
+    is.
+    """
     observed = tracks.observed
     east, north = (
         (part > _HALF_A_POINT).astype(np.int8) + (part > -_HALF_A_POINT)

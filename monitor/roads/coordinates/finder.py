@@ -146,7 +146,7 @@ class Finder:
     def _placed(
         self, vehicles: States, tracks: Tracks, headings: Headings, mapped: "Mapped | None"
     ) -> States:
-        """With a lane, a position and a heading for the rows of the tracks."""
+        """Returns the vehicles with a lane, a position and a heading for the rows of the tracks."""
         observed, count = tracks.observed, len(vehicles)
         points, along = compass.places(tracks, headings, self.memory.origins)
         row, unnamed = observed.row, observed.lane == 0
@@ -196,6 +196,8 @@ def _joined(vehicles: States, parts: list[Found], first_rows: list[int]) -> Foun
 
 
 def _age(steps: Frames, table: Latest | Passings) -> Ints:
-    """In ticks, at the last of the steps on each row's clock; 0 if there is none."""
+    """Returns each row's age in ticks at the last of the steps on its clock, or 0 if
+    there is none.
+    """
     last = np.searchsorted(steps.clock, table.clock, "right") - 1
     return np.where(steps.clock[last] == table.clock, steps.tick[last] - table.tick, 0)

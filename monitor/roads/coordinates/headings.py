@@ -53,7 +53,7 @@ class Headings(Columns):
         return cls(east, north, heading_error)
 
     def degrees(self, rows: Ints) -> Floats:
-        """NaN where unknown."""
+        """Returns the headings in degrees, with NaN where they are unknown."""
         return (
             np.degrees(np.arctan2(self.east[rows], self.north[rows])) % 360
             + 0 * self.heading_error[rows]
@@ -63,7 +63,9 @@ class Headings(Columns):
 def _chords(
     tracks: Tracks, trails: Trails, rows: Ints, baseline: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """The latest chord of each trail: its direction and metres, and the curvature to the right."""
+    """Returns the latest chord of each trail: its direction and metres, and the curvature to the
+    right.
+    """
     observed = tracks.observed
     baseline = np.minimum(baseline, np.maximum(trails.reach(rows) / 2, _BASELINE / 2))
     (x1, y1), (x2, y2) = trails.point(rows, baseline), trails.point(rows, 2 * baseline)

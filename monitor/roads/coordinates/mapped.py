@@ -37,7 +37,7 @@ class Mapped:
         states: States,
         maps: list[tuple[LaneMap, Ints]],
     ) -> None:
-        """`maps` have their rows."""
+        """Each of `maps` comes with its rows."""
         observed = self._observed = tracks.observed
         count = len(observed)
         self.on_map, self.diagnosis = np.zeros(count, bool), np.full(count, -1)
@@ -111,7 +111,7 @@ class Mapped:
 
 
 def _whereabouts(network: Network, states: States, rows: Ints, degrees: bool) -> Ints:
-    """The diagnoses of vehicles that are on no lane."""
+    """Returns the diagnoses of vehicles that are on no lane."""
     x, y = (states.lon, states.lat) if degrees else (states.x, states.y)
     assert x is not None
     assert y is not None

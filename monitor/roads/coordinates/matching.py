@@ -28,7 +28,7 @@ _BLOCK = 1 << 13
 
 @dataclass(frozen=True)
 class Matches(Columns):
-    """By row, and each row's best first."""
+    """These are the matches by row, with each row's best first."""
 
     row: Ints
     stretch: Ints
@@ -42,7 +42,7 @@ class Matches(Columns):
         return self[order_by(self.row, (self.cost * 1024).astype(np.int64), self.stretch)]
 
     def best(self) -> Ints:
-        """For each match: its row's best."""
+        """Returns, for each match, the best of its row."""
         first = run_starts(self.row)
         return np.repeat(first, run_lengths(first, len(self)))
 
@@ -57,7 +57,7 @@ class Matches(Columns):
 def match(
     network: Network, observed: Observations, headings: Headings, rows: Ints
 ) -> tuple[Matches, Ints]:
-    """Also gives the rows that are on a lane but head against it."""
+    """Matches vehicles to lanes. It also gives the rows that are on a lane but head against it."""
     keys = lane_keys(network.name) if observed.lane[rows].any() else None
     blocks = [
         _match(network, observed, headings, rows[start : start + _BLOCK], keys)
@@ -135,18 +135,22 @@ def with_room(observed: Observations, matches: Matches) -> Matches:
 
 
 def astride(network: Network, observed: Observations, best: Matches) -> Ints:
-    """The rows that are nearer a lane's edge than noise explains, as most are on a shifted map."""
+    """Returns the rows that are nearer a lane's edge than noise explains, as most are on a shifted
+    map.
+    """
     accurate = observed.accuracy[best.row] <= SHARP
     return best.row[accurate & (np.abs(best.offset) > network.width[best.stretch] / 3)]
 
 
 def stickiness(accuracy: Floats) -> Floats:
-    """How much less likely another lane must make a vehicle's own before it has changed lane."""
+    """Returns how much less likely another lane must make a vehicle's own before it has changed
+    lane.
+    """
     return _STICKY + _STICKY_PER_METRE * accuracy
 
 
 def clearly_on(network: Network, observed: Observations, matches: Matches) -> Ints:
-    """The matches that have no rival but their own lane's continuation."""
+    """Returns the matches that have no rival but their own lane's continuation."""
     best = matches.best()
     close = matches.cost - matches.cost[best] < stickiness(observed.accuracy[matches.row])
     rival = close & ~network.same_way(matches.stretch[best], matches.stretch, matches.along)

@@ -17,7 +17,9 @@ from monitor.roads.coordinates.trails import PathHistory
 
 @dataclass(frozen=True)
 class Origins(Columns):
-    """For each clock: the point from which positions are measured where there is no map."""
+    """This holds, for each clock, the point from which positions are measured where there is no
+    map.
+    """
 
     clock: Ints
     x: Floats

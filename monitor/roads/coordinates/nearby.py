@@ -34,7 +34,7 @@ class _Axis:
 
 
 class Grid:
-    """Vehicles by step, by strip from south to north, and from west to east."""
+    """It holds vehicles by step, by strip from south to north, and from west to east."""
 
     def __init__(self, step: Ints, x: Floats, y: Floats) -> None:
         self._across, self._up = _Axis(step, x, _CELL), _Axis(step, y, _STRIP)
@@ -48,7 +48,7 @@ class Grid:
     def ahead(
         self, places: Ints, east: Floats, north: Floats, scale: Floats, metres: float
     ) -> tuple[Ints, Ints, Ints]:
-        """Pairs of one of `places` and a candidate, and the places too crowded to search.
+        """Returns pairs of one of `places` and a candidate, and the places too crowded to search.
 
         The other columns are by place. With no heading, ahead is all round.
         """
@@ -72,7 +72,7 @@ class Grid:
         return start
 
     def _before(self, cells: Ints) -> Ints:
-        """How many vehicles come before each of these cells."""
+        """Returns how many vehicles come before each of these cells."""
         low, high = cells.min(), cells.max()
         start, stop = self._key.searchsorted([low, high])
         keys = self._key[start:stop]
@@ -85,7 +85,7 @@ class Grid:
 
 
 def _extent(along: Floats, across: Floats) -> Floats:
-    """About where a sector round the heading starts and ends along an axis, in radii."""
+    """Returns about where a sector round the heading starts and ends along an axis, in radii."""
     edge = np.abs(across) * np.sin(_WIDEST) + ((along == 0) & (across == 0))
     forward = along * (np.array([[-1], [1]]) * np.cos(_WIDEST))
     # Where the axis is within the sector, twice `forward` is 1 or more.

@@ -94,5 +94,5 @@ def lane_keys(lanes: Labels) -> Ints:
 
 @lru_cache(maxsize=1 << 14)
 def lane_key(name: str) -> int:
-    """A number for a name that is the same in every batch and process; 0 for no name."""
+    """Returns a number for a name that is the same in every batch and process, or 0 for no name."""
     return int.from_bytes(blake2b(name.encode(), digest_size=7).digest()) + 1 if name else 0

@@ -41,7 +41,7 @@ class Passings(Columns):
         return self.concat([self, *spread])
 
     def precede(self, places: Self) -> Bools:
-        """Whether there was one at each of these places, then or not long before."""
+        """Says whether there was one at each of these places, then or not long before."""
         both = self.concat([self, places])
         order = order_by(both.clock, both.square, both.tick)
         both, is_passing = both[order], order < len(self)
@@ -53,6 +53,6 @@ class Passings(Columns):
         return answers[len(self) :]
 
     def newest(self) -> Self:
-        """One for each square."""
+        """Keeps the newest passing in each square."""
         ordered = self[order_by(self.clock, self.square, -self.tick)]
         return ordered[run_starts(ordered.clock, ordered.square)]

@@ -48,7 +48,7 @@ class Offsets(Columns):
 
 
 def on_arc(dx: Floats, dy: Floats, east: Floats, north: Floats) -> tuple[Floats, Floats]:
-    """Ahead and to the right, given the sum of both headings."""
+    """Returns the distances ahead and to the right, given the sum of both headings."""
     size = np.maximum(norm(east, north), 1e-9)
     return (dx * east + dy * north) / size, (dx * north - dy * east) / size
 
@@ -73,8 +73,10 @@ class PathEstimate:
         self.unproven = (self._speed < STANDING) & (self._oldest < _PROVING_POINTS)
 
     def shapes(self, places: Ints | slice, metres: float) -> tuple[Floats, Floats]:
-        """Of trails, so far back: the curvature to the right of a circle that the heading
-        touches, and about the widest angle by which the trail winds away from that circle."""
+        """Describes the trails so far back. It returns the curvature to the right of a circle that
+        the heading touches, and about the widest angle by which the trail winds away from that
+        circle.
+        """
         x, y, newest = self._x[places], self._y[places], self._newest[places]
         east, north = self.east[places].astype(np.float32), self.north[places].astype(np.float32)
         history = np.minimum(self._oldest[places], int(metres / SPACING))
@@ -201,7 +203,7 @@ class PathEstimate:
         return along, lateral, (1 - trust) * arc.lateral_variance
 
     def _curvature(self, rows: Ints) -> Floats:
-        """To the right, over the last 30 m or so."""
+        """Returns the curvature to the right, over the last 30 m or so."""
         history, newest = self._history, self._newest.take(rows)
         apart = np.minimum(self._oldest.take(rows) // 2, 3)
         x, y = history.x.take(newest - apart), history.y.take(newest - apart)
@@ -212,7 +214,9 @@ class PathEstimate:
         return curvature
 
     def _length(self, rows: Ints, back: Floats, x: Floats, y: Floats) -> Floats:
-        """Of trails, in units of the plane, from abreast of (x, y), which is about so far back."""
+        """Returns the length of trails, in units of the plane, from abreast of (x, y), which is
+        about so far back.
+        """
         shares = np.linspace(0, 1, _CHORDS + 1)[:, None]
         px, py = self._trails.point(np.tile(rows, _CHORDS + 1), (shares * back).ravel())
         px, py = px.reshape(-1, len(rows)), py.reshape(-1, len(rows))

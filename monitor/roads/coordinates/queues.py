@@ -15,7 +15,7 @@ _ABREAST = 0.05
 
 
 def odds_in_file(found: Candidates, variance: Floats, rows: int) -> Floats:
-    """The logarithm of the odds that each candidate leads, if none of the nearer ones does.
+    """Returns the logarithm of the odds that each candidate leads, if none of the nearer ones does.
 
     Belief propagation for a matching. The candidates are `sorted`, which fixes the order
     of every sum.

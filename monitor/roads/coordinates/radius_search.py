@@ -30,7 +30,7 @@ _BLOCK, _THREADS = 1 << 14, 2
 
 
 class RadiusSearch:
-    """Works in the order of the grid, where neighbours are near each other in memory too."""
+    """It works in the order of the grid, where neighbours are near each other in memory too."""
 
     def __init__(self, observed: Observations, trails: Trails, headings: Headings) -> None:
         self._observed, self._grid = observed, Grid(observed.step, observed.x, observed.y)
@@ -125,8 +125,8 @@ class RadiusSearch:
         return offsets if close.all() else offsets[close]
 
     def _in_front(self, own: Ints, other: Ints) -> tuple[Ints, Ints, _Singles, _Singles]:
-        """The pairs in which the other is ahead and not oncoming; and roughly how far ahead and
-        aside, times the length of the sum of both headings.
+        """Returns the pairs in which the other is ahead and not oncoming; and roughly how far ahead
+        and aside, times the length of the sum of both headings.
 
         Much of the search's time is spent here. As complex numbers, one product turns them.
         """
@@ -146,7 +146,7 @@ class RadiusSearch:
 
 
 def _complex(real: Floats, imaginary: Floats) -> NDArray[np.complex64]:
-    """Two columns that are then fetched at the cost of one."""
+    """Joins two columns, so that they are fetched at the cost of one."""
     both = np.empty(len(real), np.complex64)
     both.real, both.imag = real, imaginary
     return both

@@ -25,7 +25,7 @@ _JUMP_METRES, _JUMP_SPEED, _JUMP_DEVIATIONS = 10.0, 30.0, 8.0
 
 @dataclass(frozen=True)
 class Latest(Columns):
-    """A row for each vehicle in view: where its track has got to."""
+    """Each row says where the track of one vehicle in view has got to."""
 
     clock: Ints
     id: Labels
@@ -101,13 +101,15 @@ class Tracks:
         self.opens = opens | self.starts  # the first row of a track in this batch
 
     def before(self, column: NDArray[Any], remembered: NDArray[Any]) -> NDArray[Any]:
-        """Each row's previous value, which means nothing where a track starts."""
+        """Returns each row's previous value, which means nothing where a track starts."""
         previous = np.concatenate([column[:1], column[:-1]])
         previous[self.resuming] = remembered[self.resumed]
         return previous
 
     def total(self, increment: Ints, remembered: Ints, anew: Bools | None = None) -> Ints:
-        """The sum along each track, from its start or from its latest row that is `anew`."""
+        """Returns the sum along each track, from its start or from its latest row that
+        is `anew`.
+        """
         increment = increment.copy()
         goes_on = slice(None) if anew is None else ~anew[self.resuming]
         increment[self.resuming[goes_on]] += remembered[self.resumed[goes_on]]
@@ -116,7 +118,9 @@ class Tracks:
         return total - np.repeat(total[first] - increment[first], run_lengths(first, len(total)))
 
     def held(self, column: Floats, remembered: Floats) -> Floats:
-        """With each NaN replaced by the track's last value, if it has had one."""
+        """Returns the column with each NaN replaced by the track's last value, if it
+        has had one.
+        """
         column = column.copy()
         missing = np.isnan(column[self.resuming])
         column[self.resuming[missing]] = remembered[self.resumed[missing]]
@@ -124,5 +128,5 @@ class Tracks:
         return column.take(np.maximum.accumulate(source))
 
     def names(self, vehicle: Ints) -> Labels:
-        """The ids of these vehicles."""
+        """Returns the ids of these vehicles."""
         return Labels(np.argsort(self._rank_of_code).astype(np.int32)[vehicle], self._ids.names)

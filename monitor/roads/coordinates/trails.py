@@ -17,7 +17,7 @@ _JITTER = 4.0  # standard deviations of a position: a move within this may be no
 
 @dataclass(frozen=True)
 class PathHistory(Columns):
-    """Track after track, each from its oldest point."""
+    """It holds track after track, each from its oldest point."""
 
     x: Floats
     y: Floats
@@ -29,7 +29,7 @@ class PathHistory(Columns):
 
 
 def point_counts(odometer: Ints) -> Ints:
-    """How many points a vehicle has that has come so far."""
+    """Returns how many points a vehicle has that has come so far."""
     return np.minimum(odometer // _UNITS + 1, MOST_POINTS)
 
 
@@ -74,16 +74,16 @@ class Trails:
         self._observed = observed
 
     def reach(self, rows: Ints) -> Floats:
-        """How many metres back the trails go."""
+        """Returns how many metres back the trails go."""
         return (self.count.take(rows) - 1 + self.lead.take(rows)) * SPACING
 
     def history_point(self, rows: Ints, metres: Floats | float) -> Ints:
-        """The first point that is at least so far back, or else the oldest."""
+        """Returns the first point that is at least so far back, or else the oldest."""
         back = np.ceil(metres / SPACING - self.lead.take(rows)).astype(np.int64)
         return self.newest.take(rows) - np.clip(back, 0, self.count.take(rows) - 1)
 
     def point(self, rows: Ints, metres: Floats | float) -> tuple[Floats, Floats]:
-        """Where the vehicles were so far back, or else where their trails start."""
+        """Returns where the vehicles were so far back, or else where their trails start."""
         newest, lead = self.newest.take(rows), self.lead.take(rows)
         back = np.minimum(np.maximum(metres, 0) / SPACING - lead, self.count.take(rows) - 1)
         whole = np.ceil(back)
@@ -101,12 +101,12 @@ class Trails:
         return points[0], points[1]
 
     def of(self, rows: Ints) -> PathHistory:
-        """To be remembered."""
+        """Returns the histories of these rows, to be remembered."""
         count = self.count[rows]
         return self.history[ranges(self.newest[rows] - count + 1, count)]
 
 
 def kept(history: PathHistory, odometer: Ints, tracks: Ints) -> PathHistory:
-    """The points of some of the remembered tracks."""
+    """Returns the points of some of the remembered tracks."""
     count = point_counts(odometer)
     return history[ranges((np.cumsum(count) - count)[tracks], count[tracks])]

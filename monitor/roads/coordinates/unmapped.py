@@ -24,7 +24,7 @@ _FEW = 4  # so few vehicles may well be in two lanes and never abreast
 
 
 def passings_among(tracks: Tracks, offsets: Offsets) -> Passings:
-    """Pairs that are too close for one lane at their speed, whatever their errors."""
+    """Returns pairs that are too close for one lane at their speed, whatever their errors."""
     observed = tracks.observed
     if not (rough := observed.accuracy > _ROUGH).any():
         return Passings.empty()
@@ -83,8 +83,9 @@ def weigh(tracks: Tracks, trails: Trails, offsets: Offsets, passings: Passings) 
 def _by_names(
     observed: Observations, trails: Trails, found: Candidates, plain: Floats
 ) -> tuple[Bools, Floats]:
-    """Whether both have a lane, and the odds if so. A leader in a lane of another name counts if
-    it came from the follower's, for names may change along a road."""
+    """Says whether both have a lane, and the odds if so. A leader in a lane of another name counts
+    if it came from the follower's, for names may change along a road.
+    """
     own, other = observed.lane.take(found.follower), observed.lane.take(found.leader)
     along = found.gap + observed.nose.take(found.follower) + observed.tail.take(found.leader)
     before = trails.history.lane.take(trails.history_point(found.leader, along))

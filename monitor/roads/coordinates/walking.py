@@ -123,7 +123,7 @@ def walk(
 
 
 def _able_to_turn(network: Network, observed: Observations, going: _Walk, link: Ints) -> Floats:
-    """Near 0 for a follower that could no longer slow down enough, and else 1."""
+    """Returns nearly 0 for a follower that could no longer slow down enough, and else 1."""
     speed = np.nan_to_num(observed.speed[going.follower])
     room = np.maximum(going.start + network.offset[link], 0) + _INTO_THE_TURN
     decel = (speed * speed - _SIDEWAYS * network.radius[link]) / (2 * room)
@@ -132,7 +132,9 @@ def _able_to_turn(network: Network, observed: Observations, going: _Walk, link: 
 
 
 def _sure(matches: Matches) -> Floats:
-    """With the chances of the other matches that are much the same strip of road."""
+    """Returns each match's chance, with the chances of the other matches that are much the same
+    strip of road.
+    """
     chance = matches.chances()
     sure = chance.copy()
     for apart in range(1, MOST_LANES):
@@ -146,7 +148,7 @@ def _sure(matches: Matches) -> Floats:
 def _rears(
     network: Network, observed: Observations, matches: Matches, chance: Floats, sure: Floats
 ) -> _Rears:
-    """By step, stretch and place, and one for each vehicle on a stretch."""
+    """Returns the vehicles' rears by stretch, in order of step and place."""
     along = matches.along - observed.tail[matches.row]
     rears = _Rears(matches.row, matches.stretch, along, matches.offset, chance, sure)
     parts = [rears, _merging(network, observed, rears)]
@@ -172,7 +174,9 @@ def _rears(
 
 
 def _merging(network: Network, observed: Observations, rears: _Rears) -> _Rears:
-    """Vehicles that are about to join other traffic, placed before the stretch that they join."""
+    """Returns vehicles that are about to join other traffic, placed before the stretch that they
+    join.
+    """
     rears = rears[network.links[rears.stretch] == 1]
     link = network.first_link[rears.stretch]
     front = rears.along + observed.tail[rears.row] + observed.nose[rears.row]
@@ -191,7 +195,9 @@ def _place(along: Floats) -> Ints:
 
 
 def _merged(observed: Observations, met: Candidates) -> Candidates:
-    """One for each pair, by its likeliest way. The chances of `met` are unconditional."""
+    """Keeps one candidate for each pair, by its likeliest way. The chances of `met` are
+    unconditional.
+    """
     if not len(met):
         return met
     rank = (-met.chance * 2**20).astype(np.int64)

@@ -24,8 +24,9 @@ DIAGNOSES = tuple(_DIAGNOSES)
 
 
 def misfit(off_map: Mapping[str, int], states: int) -> str | None:
-    """A sentence if the map does not fit. `off_map` has a road's totals of `Following.off_map`,
-    and `states` counts its own states by coordinates."""
+    """Returns a sentence if the map does not fit. `off_map` has a road's totals of
+    `Following.off_map`, and `states` counts its own states by coordinates.
+    """
     total = sum(off_map.values())
     if not total or not states:
         return None

@@ -20,7 +20,7 @@ _CURVE_POINTS = 13
 
 @dataclass(frozen=True)
 class _Arm:
-    """A lane as the message has it."""
+    """This is a lane as the message has it."""
 
     number: int
     line: Floats  # (lon, lat)
@@ -167,7 +167,9 @@ def _lanes(arms: list[_Arm], prefix: str) -> Iterator[Lane]:
 
 
 def _across(source: Lane, target: Lane, target_name: str) -> Lane:
-    """A smooth way through the junction: a Bézier curve that is close to a circle in a turn."""
+    """Returns a smooth way through the junction: a Bézier curve that is close to a circle in a
+    turn.
+    """
     north, east = metres_per_degree(source.line[-1, 1:])
     metres = np.append(east, north)
     start, end = source.line[-1], target.line[0]

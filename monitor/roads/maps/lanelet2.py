@@ -106,7 +106,7 @@ def _lanes(
 
 
 def _between(left: Floats, right: Floats) -> tuple[Floats, float]:
-    """The centre line and the width."""
+    """Returns the centre line and the width."""
     shares = []
     for bound in (left, right):
         along = np.append(0, np.cumsum(norm(*np.diff(bound, axis=0).T)))

@@ -38,7 +38,7 @@ class LaneMap:
     in_metres: tuple[Lane, ...] = ()
 
     def lanes(self, degrees: bool) -> tuple[Lane, ...]:
-        """For states with `lat` and `lon`, or else for those with `x` and `y`."""
+        """Returns the lanes for states with `lat` and `lon`, or else for those with `x` and `y`."""
         return self.in_degrees if degrees else self.in_metres
 
 
@@ -53,7 +53,9 @@ def redrawn(lanes: Sequence[Lane], points: Floats) -> tuple[Lane, ...]:
 
 
 def unprojected(lanes: Sequence[Lane], projection: str, offset: Floats) -> tuple[Lane, ...]:
-    """In degrees, from a PROJ string's or EPSG code's coordinates plus `offset`."""
+    """Returns the lanes in degrees, from a PROJ string's or EPSG code's coordinates
+    plus `offset`.
+    """
     import pyproj
 
     try:

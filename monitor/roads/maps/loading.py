@@ -77,7 +77,7 @@ def _from_json(documents: list[Any]) -> LaneMap:
 
 
 def _documents(text: str) -> list[Any]:
-    """One object, an array of them, or one after another as a topic's dump has them."""
+    """Returns one object, an array of them, or one after another as a topic's dump has them."""
     decoder, documents = json.JSONDecoder(), list[Any]()
     at = 0
     while at < len(text):

@@ -79,13 +79,13 @@ class Network:
         self._same_way: dict[int, dict[int, float]] = {}
 
     def near(self, x: Floats, y: Floats, radius: Floats | float) -> tuple[Ints, Ints]:
-        """Points, and segments whose lane may be within their radius."""
+        """Returns points, and segments whose lane may be within their radius."""
         boxes = shapely.box(x - radius, y - radius, x + radius, y + radius)
         point, segment = self._tree.query(np.asarray(boxes))
         return point, segment
 
     def covers(self, x: Floats, y: Floats) -> Bools:
-        """Whether points are on a lane, for a map in metres."""
+        """Says whether points are on a lane, for a map in metres."""
         point, number = self.near(x, y, 0)
         segments = self.segments[number]
         aside = (x[point] - segments.x) * segments.north - (y[point] - segments.y) * segments.east
@@ -94,8 +94,9 @@ class Network:
         return covered
 
     def same_way(self, one: Ints, other: Ints, along: Floats) -> Bools:
-        """Whether a vehicle that was on one stretch can be so far along the other, with no lane
-        change."""
+        """Says whether a vehicle that was on one stretch can be so far along the other, with no
+        lane change.
+        """
         same: Bools = one == other
         keys, inverse = np.unique((one << 32 | other)[~same], return_inverse=True)
         limits = [
@@ -179,7 +180,9 @@ class Network:
         self.share = routes.shares(source, self.target, turn, self.length, speed_limit, self.minor)
 
     def _part_branches(self, pieces: list[Floats], scale: Floats) -> None:
-        """For each branch of a fork: every other `branch`, and the metres `shared` with it."""
+        """Works out, for each branch of a fork, every other `branch` and the metres `shared` with
+        it.
+        """
         pairs = {
             (one, other)
             for first, count in zip(self.first_link.tolist(), self.links.tolist(), strict=True)
@@ -200,7 +203,7 @@ class Network:
 
 
 def network_of(lane_map: LaneMap, degrees: bool) -> Network:
-    """Made once, and kept for as long as the map is."""
+    """Returns the map's network, which is made once and kept for as long as the map is."""
     made = _NETWORKS.setdefault(lane_map, {})
     if degrees not in made:
         made[degrees] = Network(lane_map.lanes(degrees), degrees)

@@ -14,7 +14,7 @@ _SLOWEST = 0.1
 def shares(
     source: Ints, target: Ints, turn: Floats, metres: Floats, speed_limit: Floats, minor: Bools
 ) -> Floats:
-    """For each link: its share of the traffic at its fork. The last three columns are by stretch.
+    """Returns each link's share of the traffic at its fork. The last three columns are by stretch.
 
     Most traffic goes straight on, and most takes the quickest route to wherever it is going.
     """
@@ -28,13 +28,15 @@ def shares(
 
 
 def of_fork(source: Ints, weight: Floats) -> Floats:
-    """Each weight's share among those of its source."""
+    """Returns each weight's share among those of its source."""
     share: Floats = weight / np.maximum(np.bincount(source, weight)[source], 1e-300)
     return share
 
 
 def _trips(source: Ints, target: Ints, metres: Floats, seconds: Floats) -> Floats:
-    """Over each link, if they start and end anywhere along the roads, or beyond the map."""
+    """Counts the trips over each link, if they start and end anywhere along the roads, or beyond
+    the map.
+    """
     from scipy.sparse import csr_array  # slow to import, and most maps of motorways have no fork
     from scipy.sparse.csgraph import dijkstra
 
@@ -54,7 +56,7 @@ def _trips(source: Ints, target: Ints, metres: Floats, seconds: Floats) -> Float
 
 
 def _passing(starting: Floats, onward: Ints) -> Floats:
-    """The trips through each stretch. `onward` is its next one, and negative at the end."""
+    """Returns the trips through each stretch. `onward` is its next one, and negative at the end."""
     nowhere = len(onward)
     ahead = np.append(np.where(onward < 0, nowhere, onward), nowhere)
     trips = np.append(starting, 0)

@@ -37,7 +37,7 @@ class Supervisor:
         self._in_place_at = time.monotonic()
 
     def health(self, daemons: Health) -> Health:
-        """Not ready while a state sent now might be taken for a backlog."""
+        """Reports "not ready" while a state sent now might be taken for a backlog."""
         waiting = self._store.condition != "off" and not self._in_place()
         if daemons.ready and waiting and time.monotonic() - self._in_place_at < _LONGEST_START:
             return replace(daemons, ready=False, detail="starting alarms")

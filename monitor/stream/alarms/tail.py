@@ -44,7 +44,7 @@ class Tail:
         self.partitions = frozenset(offsets)
 
     def read(self, seconds: float) -> list[Any]:
-        """The records that are still news."""
+        """Returns the records that are still news."""
         if not self.partitions:
             time.sleep(seconds)
             return []

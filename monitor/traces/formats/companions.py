@@ -18,7 +18,7 @@ _COMPANION = re.compile(r"(?i)(.*)(?:tracks|recording)meta(\.\w+)")
 
 
 def tracks_name(source: Source) -> str | None:
-    """The name of the file that `source` describes, if it is one of the two companions."""
+    """Returns the name of the file that `source` describes, if it is one of the two companions."""
     match = _COMPANION.fullmatch(source.file_name)
     return f"{match[1]}tracks{match[2]}" if match else None
 
@@ -42,7 +42,7 @@ def frame_rate(source: Source, options: ReadOptions, usual: str, notes: list[str
 
 
 def classes(source: Source, options: ReadOptions, id_column: str) -> dict[str, str] | None:
-    """By vehicle."""
+    """Returns the classes by vehicle."""
     meta = read(source, options, "tracksMeta", [], [key(id_column), "class"])
     if meta is None:
         return None

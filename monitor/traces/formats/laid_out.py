@@ -85,7 +85,9 @@ def _as_trajectories(source: Source, options: ReadOptions, layout: Layout) -> Ta
 
 
 def _columns(table: Table, layout: Layout, options: ReadOptions) -> dict[str, str]:
-    """Those of the layout that the file has. Coordinates beat positions, which end with a link."""
+    """Returns those of the layout that the file has. Coordinates beat positions, which end with a
+    link.
+    """
     columns = {}
     for field, names in layout.columns.items():
         there = [n for n in names if not n or is_template(n) or table.find(n)]

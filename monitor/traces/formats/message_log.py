@@ -84,7 +84,7 @@ def _collect(collector: Collector, states: list[Message], lines: list[int]) -> N
 
 
 def _messages(source: Source, options: ReadOptions, ledger: Ledger) -> Iterator[tuple[int, Any]]:
-    """Each with its line: parsed, or the reason why it could not be."""
+    """Yields each message with its line, either parsed or as the reason why it could not be."""
     blocks = decoding.blocks(source, options, ledger.warnings.append)
     first = next(blocks, (1, b""))
     if not _one_to_a_line(first[1]):
@@ -111,7 +111,7 @@ def _one_to_a_line(start: bytes) -> bool:
 
 
 def _documents(source: Source, blocks: Iterator[tuple[int, bytes]]) -> Iterator[tuple[int, Any]]:
-    """Objects one after another, or in an array."""
+    """Yields objects one after another, or in an array."""
     data = bytearray()
     for _, block in blocks:
         data += block

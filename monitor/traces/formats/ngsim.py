@@ -77,7 +77,7 @@ def read_table(table: Table, options: ReadOptions, road: str) -> Trace:
 
 @dataclass
 class _Reading:
-    """How one file is to be read, judged from its first batch of rows."""
+    """This is how one file is to be read, judged from its first batch of rows."""
 
     options: ReadOptions
     scales: Scales
@@ -205,7 +205,7 @@ class _Reading:
         return Labels.of(names).take(road)
 
     def _remember_keys(self, site: Ints, vehicle: Ints, time: Floats) -> None:
-        """As one hash for each row, which is all that counting them needs."""
+        """Remembers the keys as one hash for each row, which is all that counting them needs."""
         who = (vehicle * 1024 + site).astype(np.uint64)
         hashes = who * np.uint64(0x9E3779B97F4A7C15) + np.ascontiguousarray(time).view(np.uint64)
         self.keys.append(hashes[np.isfinite(time)].view(np.int64))
@@ -226,6 +226,6 @@ def _codes(rows: Rows, column: str) -> Ints:
 
 
 def _distinct(values: Floats | Ints) -> tuple[Floats, Ints]:
-    """As `np.unique` with its inverse, but by hashing."""
+    """Does what `np.unique` does with its inverse, but by hashing."""
     encoded = from_numpy(values).dictionary_encode()
     return to_numpy(encoded.dictionary), to_numpy(encoded.indices).astype(np.int64)

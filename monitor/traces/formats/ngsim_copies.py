@@ -14,13 +14,15 @@ LEAST_APART_MS = 10_000  # between the origins of two recordings
 
 
 def origins_of(time: Floats, rows: Rows) -> Floats:
-    """Each row's Global_Time at frame 0, which is what tells a site's recordings apart."""
+    """Returns each row's Global_Time at frame 0, which is what tells a site's recordings apart."""
     with np.errstate(invalid="ignore"):
         return np.rint(time * 1000 - FRAME_MS * rows.numbers["frame_id"])
 
 
 def keeps_frames(time: Floats, rows: Rows) -> bool:
-    """Not if frames were renumbered, which gives each row or each vehicle an origin of its own."""
+    """Says whether the frames are the original ones. Renumbering gives each row or vehicle an
+    origin of its own.
+    """
     origin, vehicle = origins_of(time, rows), rows.numbers["vehicle_id"]
     sound = np.isfinite(origin) & np.isfinite(vehicle)
     origin, vehicle = origin[sound], vehicle[sound]

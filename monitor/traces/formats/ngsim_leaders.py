@@ -39,7 +39,7 @@ def named(rows: Rows, scales: Scales) -> Named | None:
 
 @np.errstate(invalid="ignore")
 def beside(followers: States, rows: Rows, scales: Scales) -> States | None:
-    """Each row's leader, if the row describes it. `position` is how far ahead it is."""
+    """Returns each row's leader, if the row describes it. `position` is how far ahead it is."""
     numbers, nothing = rows.numbers, np.full(rows.count, np.nan)
     if not {"preceding", "preceding_local_y"} <= set(numbers):
         return None

@@ -73,7 +73,9 @@ def read(source: Source, options: ReadOptions) -> Trace:
 
 @dataclass(frozen=True)
 class _Platoon:
-    """By vehicle number, in SI units. The gap of a vehicle is the one behind it."""
+    """It holds the columns by vehicle number, in SI units. The gap of a vehicle is the one behind
+    it.
+    """
 
     time: Floats
     speed: dict[int, Floats]
@@ -87,7 +89,7 @@ class _Platoon:
         return (gap > 1 - MAX_LENGTH) & (gap < MAX_GAP)
 
     def untested(self) -> list[str]:
-        """A warning, if the columns name followers that are never paired."""
+        """Returns a warning, if the columns name followers that are never paired."""
         measured = [number for number in self.speed if self.has_speed(number).any()]
         followers = {*list(self.speed)[1:], *(number + 1 for number in self.gap)}
         unpaired = [
@@ -99,7 +101,7 @@ class _Platoon:
         return [f"{cause} {', '.join(unpaired)}."] if unpaired else []
 
     def blank_gaps(self) -> list[str]:
-        """A warning, if a gap that is measured at times is not at others."""
+        """Returns a warning, if a gap that is measured at times is not at others."""
         count = sum(
             int((self.has_speed(number) & self.has_speed(number + 1) & np.isnan(gap)).sum())
             for number, gap in self.gap.items()
@@ -165,7 +167,7 @@ class _Platoon:
 def _vehicle_rows(
     lines: Rows, platoon: _Platoon, number: int, speeds: dict[int, str], gaps: dict[int, str]
 ) -> Rows:
-    """One vehicle's part of each line: the time, its speed and the gap ahead of it."""
+    """Returns one vehicle's part of each line: the time, its speed and the gap ahead of it."""
     rows = Rows(lines.count, lines.place)
     rows.skip(np.isnan(platoon.speed[number]), "no_vehicle")
     own = ("time", speeds[number], gaps.get(number - 1))

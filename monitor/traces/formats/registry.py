@@ -36,13 +36,17 @@ _FLAGS = {
 
 
 class Reader(Protocol):
-    """What the module of a format provides."""
+    """This is what the module of a format provides."""
 
     def recognises(self, source: Source, columns: Sequence[str]) -> bool:
-        """From `source.head`, or from the table's columns, which are () if it is no table."""
+        """Recognises a file from `source.head`, or from the table's columns, which are () if it is
+        no table.
+        """
 
     def read(self, source: Source, options: ReadOptions) -> Trace:
-        """One file. A road with no name of its own takes `source.stem`, which keeps files apart."""
+        """Reads one file. A road with no name of its own takes `source.stem`, which keeps files
+        apart.
+        """
 
 
 def detect(source: Source, options: ReadOptions) -> str:
@@ -65,7 +69,9 @@ def detect(source: Source, options: ReadOptions) -> str:
 
 
 def layout_of(source: Source | None, table: Table | None, options: ReadOptions) -> str | None:
-    """None too for an ordinary table whose positions the user maps: it is read as the flags say."""
+    """Returns a table's layout. An ordinary table whose positions the user maps has none: it is
+    read as the flags say.
+    """
     is_mapped = table and (options.columns.get("position") or set(table.columns) >= NATIVE_KEYS)
     return None if is_mapped and not options.layout else laid_out.detect(source, table, options)
 
@@ -90,7 +96,7 @@ def reader(format_name: str) -> Reader:
 
 
 def flags_of(format_name: str, options: ReadOptions) -> tuple[str, ...]:
-    """Those that apply to it, of the flags that do not apply to every format."""
+    """Returns the flags that apply to a format, of those that do not apply to all."""
     return _TABLE_FLAGS if is_layout(format_name, options) else _FLAGS.get(format_name, ())
 
 

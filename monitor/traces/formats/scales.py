@@ -23,7 +23,7 @@ class Scales:
     _sizes: dict[str, tuple[str, float]] = field(default_factory=dict)
 
     def in_si(self, name: str, column: str, values: Floats) -> Floats:
-        """`values` of the field `name`, which were read from `column`."""
+        """Converts `values` of the field `name`, which were read from `column`."""
         if column in self.table.dated:
             self._used[name] = "dates or clock times (UTC unless they name a zone)"
             return values
@@ -35,7 +35,7 @@ class Scales:
         return values if size == 1 else values * size
 
     def size(self, name: str) -> float:
-        """Of the unit that a field was read in, or would be."""
+        """Returns the size of the unit that a field was read in, or would be."""
         return (self._sizes.get(name) or self._unit(name, ""))[1]
 
     def _unit(self, name: str, column: str) -> tuple[str, float]:

@@ -53,7 +53,9 @@ class CellReader:
             rows.unreadable[column] = unreadable
 
     def labels(self, column: str, cells: pa.Array) -> Labels:
-        """Trimmed, and with "3.0" as "3", unless the column has names such as "3.1" too."""
+        """Returns the cells trimmed, and with "3.0" as "3", unless the column has names such as
+        "3.1" too.
+        """
         raw = Labels.of(cells)
         if _matches(raw.names, r"^(-?\d+|[A-Za-z][\w.#-]*|)$").all():
             return raw
@@ -69,7 +71,9 @@ class CellReader:
         return Labels.of(unprotect(from_texts(texts))).take(raw.codes)
 
     def _mark_of(self, cells: pa.Array) -> Decimal | None:
-        """None if nothing shows it, or if the column contradicts the rest of the table."""
+        """Returns a column's decimal mark, or None if nothing shows it or it contradicts the rest
+        of the table.
+        """
         if self.usual_mark is None:
             return decimal_mark(cells)
         return self.usual_mark if decimal_mark(cells[:2000]) in (None, self.usual_mark) else None
@@ -113,7 +117,7 @@ def floats(column: pa.Array) -> Floats:
 
 
 def decimal_mark(cells: pa.Array) -> Decimal | None:
-    """The mark that most cells prove, if any do."""
+    """Returns the mark that most cells prove, if any do."""
     cells = _without_ornament(cells)
     clear = ~_matches(cells, _EITHER)
     point, comma = (

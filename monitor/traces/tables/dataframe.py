@@ -28,7 +28,9 @@ def frame_table(frame: pd.DataFrame, options: ReadOptions) -> Table:
 
 
 def _array(column: pd.Series) -> pa.Array:
-    """As text where Arrow has no plain type: ids 7 and "a" mixed, UUIDs, or `pd.cut`'s lanes."""
+    """Converts a column. It comes as text where Arrow has no plain type: ids 7 and "a" mixed,
+    UUIDs, or `pd.cut`'s lanes.
+    """
     with suppress(pa.ArrowException, OverflowError):
         array = pa.array(column, from_pandas=True)
         if not isinstance(getattr(array.type, "value_type", array.type), pa.BaseExtensionType):

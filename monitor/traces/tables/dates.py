@@ -32,7 +32,7 @@ class DateReader:
     def seconds(
         self, cells: pa.Array, refuse: Callable[[int, str], InputError]
     ) -> tuple[Floats, Bools]:
-        """Each cell's time, and which cells hold something else."""
+        """Returns each cell's time, and which cells hold something else."""
         texts = Labels.of(cells)
         distinct = np.array([self._seconds(text.strip()) for text in texts.names.to_pylist()])
         values = distinct.take(texts.codes)

@@ -25,7 +25,7 @@ _LEGACY = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in 
 
 
 def head_text(source: Source, options: ReadOptions) -> str:
-    """The start of the file; its last line may be cut short."""
+    """Returns the start of the file; its last line may be cut short."""
     encoding = _encoding(source, options)
     errors = "surrogateescape" if encoding == "utf-8" else "replace"
     try:
@@ -38,14 +38,16 @@ def head_text(source: Source, options: ReadOptions) -> str:
 
 @lru_cache(maxsize=1)
 def _translated(head: str) -> str:
-    """Slow for a binary file, whose head every format looks at in turn."""
+    """Decodes the head of a file. That is slow for a binary one, which every format looks at in
+    turn.
+    """
     return head.translate(_LEGACY)
 
 
 def blocks(
     source: Source, options: ReadOptions, warn: Callable[[str], None]
 ) -> Iterator[tuple[int, bytes]]:
-    """The number of each block's first line, and its lines, each ending in a line feed."""
+    """Yields the number of each block's first line, and its lines, each ending in a line feed."""
     line, warned = 1, False
     for block in _whole_lines(source, _encoding(source, options)):
         if not block.isascii():
@@ -68,13 +70,13 @@ def blocks(
 
 
 def pieces(source: Source, options: ReadOptions) -> Iterator[str]:
-    """The text, cut anywhere: for a file that need not have lines."""
+    """Returns the text, cut anywhere: for a file that need not have lines."""
     decoder = codecs.getincrementaldecoder("utf-8")("replace")
     return map(decoder.decode, _as_utf8(source, _encoding(source, options)))
 
 
 def count_lines(block: bytes) -> int:
-    """Several times faster than `block.count`."""
+    """Counts lines, several times faster than `block.count`."""
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
@@ -112,7 +114,9 @@ def _whole_lines(source: Source, encoding: str) -> Iterator[bytes]:
 
 
 def _end_of_records(text: bytes) -> int:
-    """After the last line end that is outside quotes, if there is one close to the end."""
+    """Returns the place after the last line end that is outside quotes, if there is one close to
+    the end.
+    """
     last = end = text.rfind(b"\n") + 1
     quotes = text.count(b'"', 0, end) if b'"' in text else 0
     for _ in range(MAX_QUOTED_LINES):

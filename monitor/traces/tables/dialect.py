@@ -88,7 +88,7 @@ def split(line: str, delimiter: str) -> Cells:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The one that sets most numbers free: the wrong one leaves "5;1" or "0.5," behind."""
+    """Returns the one that sets most numbers free: the wrong one leaves "5;1" or "0.5," behind."""
     present = [d for d in _DELIMITERS if any(d in line for line in lines)] or [","]
     if len(present) == 1:
         return present[0]
@@ -127,7 +127,9 @@ def _numeric_columns(rows: list[Cells], width: int) -> list[int]:
 
 
 def _header_row(rows: list[Cells], width: int, numeric: list[int]) -> int:
-    """Of the lines of words above the data, the one most like column names; -1 if none is."""
+    """Returns, of the lines of words above the data, the one most like column names, or -1 if none
+    is.
+    """
     best, best_merit = -1, (0, 0)
     for at, row in enumerate(rows):
         numbers = _numbers([row[n] for n in numeric if n < len(row)])

@@ -36,23 +36,23 @@ class Rows:
     exclusions: list[Exclusion] = field(default_factory=list)
 
     def measured(self, column: str) -> Floats:
-        """With "NaN" as a blank, which it is in tables from MATLAB."""
+        """Returns a column with "NaN" as a blank, which it is in tables from MATLAB."""
         values = self.numbers[column]
         return np.where(np.isinf(values) & ~self.unreadable.get(column, np.False_), np.nan, values)
 
     def skip(self, rows: Bools, reason: str) -> None:
-        """Sound rows that are not wanted."""
+        """Leaves out sound rows that are not wanted."""
         if rows.any():
             self.exclusions.append(Exclusion(rows, reason, False))
 
     def reject(self, rows: Bools, reason: str, detail: str = "") -> None:
-        """Malformed rows."""
+        """Leaves out malformed rows."""
         if rows.any():
             self.exclusions.append(Exclusion(rows, reason, True, detail))
 
 
 def joined(batches: Sequence[Rows]) -> Rows | None:
-    """All the rows of a small table as one batch; None if there are none."""
+    """Returns all the rows of a small table as one batch, or None if there are none."""
     if len(batches) < 2:
         return batches[0] if batches else None
     ends = np.cumsum([batch.count for batch in batches])

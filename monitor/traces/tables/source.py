@@ -38,7 +38,9 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
 
 @dataclass(frozen=True)
 class Source:
-    """A file, a member of a zip archive or a sheet. It can be opened any number of times."""
+    """This is a file, a member of a zip archive or a sheet. It can be opened any number
+    of times.
+    """
 
     path: Path
     name: str  # for messages
@@ -53,7 +55,9 @@ class Source:
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        """Decompressed, from the start. Reports progress, and damage as an InputError."""
+        """Opens it decompressed, from the start. It reports progress, and damage as an
+        InputError.
+        """
         with ExitStack() as stack:
             raw = stream = self._stored(stack)
             if decompress := self._decompressor:
@@ -62,7 +66,7 @@ class Source:
 
     @contextmanager
     def seekable_path(self) -> Iterator[Path]:
-        """The decompressed content as a plain file."""
+        """Returns the decompressed content as a plain file."""
         if self.member is None and not self._decompressor:
             yield self._file
             return
@@ -74,23 +78,23 @@ class Source:
 
     @cached_property
     def head(self) -> bytes:
-        """The first HEAD_BYTES of the content."""
+        """This is the first HEAD_BYTES of the content."""
         with replace(self, report=lambda share: None).open() as stream:
             return stream.read(HEAD_BYTES)
 
     @property
     def file_name(self) -> str:
-        """Without folders or the suffix of a compression."""
+        """This is the name without folders or the suffix of a compression."""
         return _plain_name(self.member or self.path.name)
 
     @property
     def own_name(self) -> str:
-        """Names the vehicle, where each has a file or a sheet."""
+        """This names the vehicle, where each has a file or a sheet."""
         return self.sheet or _stem(self.member or self.path.name)
 
     @property
     def book(self) -> str | None:
-        """The name of the workbook, if this is a sheet."""
+        """This is the name of the workbook, if this is a sheet."""
         return None if self.sheet is None else self.name.removesuffix(f"/{self.sheet}")
 
     @property
@@ -106,7 +110,9 @@ class Source:
         return Path(self.copy.name) if self.copy else self.path
 
     def sibling(self, file_name: str) -> "Source | None":
-        """The file of that name in the same folder, compressed or not, in any letter case."""
+        """Returns the file of that name in the same folder, compressed or not, in any
+        letter case.
+        """
         if self.member is not None:
             folder = PurePosixPath(self.member).parent
             for other in _members(replace(self, name=self.path.name, member=None)):
@@ -155,7 +161,9 @@ class _Watched(io.RawIOBase):
 
 
 def sources(path: Path) -> list[Source]:
-    """The file itself, the data files in it if it is a zip archive, or a workbook's sheets."""
+    """Returns the file itself, the data files in it if it is a zip archive, or a
+    workbook's sheets.
+    """
     name = str(path)
     try:
         if name == STANDARD_INPUT:
@@ -212,7 +220,7 @@ def single_source(path: Path) -> Source:
 
 @contextmanager
 def open_file(path: Path) -> Iterator[IO[bytes]]:
-    """A companion file, such as a network, decompressed."""
+    """Returns a companion file, such as a network, decompressed."""
     with single_source(path).open() as stream:
         yield stream
 

@@ -26,7 +26,7 @@ def protect(texts: pa.Array) -> pa.Array:
 
 
 def unprotect(texts: pa.Array) -> pa.Array:
-    """Also undoes the other common protection, `="007"`."""
+    """Undoes a spreadsheet's protection of a cell, and also the other common one, `="007"`."""
     texts = pc.replace_substring_regex(texts, r'^="([^"]*)"$', r"\1")
     bare = pc.utf8_slice_codeunits(texts, 1)
     return pc.if_else(pc.and_(pc.starts_with(texts, "'"), _needs_mark(bare)), bare, texts)

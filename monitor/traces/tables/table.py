@@ -32,7 +32,9 @@ def key(name: str) -> str:
 
 
 def respelled(columns: Sequence[str], names: Iterable[str]) -> list[str]:
-    """`columns`, with those that are one of `names` but for word breaks spelled as that name."""
+    """Returns `columns`, with those that are one of `names` but for word breaks spelled as that
+    name.
+    """
     spelling = {name.replace("_", ""): name for name in names}
     return [spelling.get(column.replace("_", ""), column) for column in columns]
 
@@ -50,16 +52,18 @@ class Table(ABC):
 
     @cached_property
     def dated(self) -> set[str]:
-        """The columns in which `read` has so far found dates or clock times."""
+        """These are the columns in which `read` has so far found dates or clock times."""
         return set()
 
     @cached_property
     def columns(self) -> list[str]:
-        """The `key` of each column: the names that `read` takes."""
+        """This is the `key` of each column: the names that `read` takes."""
         return [key(name) for name in self.header]
 
     def find(self, name: str) -> str | None:
-        """The column of that name, whatever its word breaks, and with or without `$VEHICLE:`."""
+        """Returns the column of that name, whatever its word breaks, and with or without
+        `$VEHICLE:`.
+        """
         if key(name) in self.columns:
             return key(name)
         wanted = key(name).replace("_", "")
@@ -75,11 +79,11 @@ class Table(ABC):
         """Where it can, offers the numbers in cells such as "1.5 2.5" or "7-2" as columns."""
 
     def whole(self, column: str) -> str:
-        """The column of which `column` is a part, or itself."""
+        """Returns the column of which `column` is a part, or itself."""
         return column
 
     def unit_of(self, column: str) -> str | None:
-        """What the header says: "km/h" for "Speed (km/h)"."""
+        """Returns what the header says: "km/h" for "Speed (km/h)"."""
         index = self.columns.index(column)
         if match := _BRACKETED.fullmatch(self.header[index]):
             return match[2].strip()
@@ -99,7 +103,8 @@ class Table(ABC):
         times: Sequence[str] = (),
         dispensable: Sequence[str] = (),
     ) -> Iterator[Rows]:
-        """Batches of the named columns. Lines that are no rows at all go straight to `ledger`.
+        """Returns batches of the named columns. Lines that are no rows at all go straight to
+        `ledger`.
 
         `times` arrive among the numbers; dates and clock times in them become seconds.
         So do `dispensable` columns, whose junk is infinity and never an error or a reason;

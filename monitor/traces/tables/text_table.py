@@ -97,7 +97,7 @@ class TextTable(Table):
                 yield line, block
 
     def _regular(self, block: bytes, line: int, indices: list[int]) -> Block | None:
-        """None unless every line is one row of data."""
+        """Reads a block in one go. It returns None unless every line is one row of data."""
         delimiter, names = self._layout.delimiter, [str(n) for n in indices]
         if b'"' in block and delimiter != SPACES and f'{delimiter} "'.encode() in block:
             return None
@@ -128,7 +128,7 @@ class TextTable(Table):
         return arrays, Rows(len(table), _line_of(range(line, line + len(table))))
 
     def _has_other_lines(self, table: pa.Table) -> bool:
-        """Whether a line of the right width may be blank, a comment or the header again."""
+        """Says whether a line of the right width may be blank, a comment or the header again."""
         if all(column.null_count for column in table.columns):
             blank = table[0].is_null()
             for column in table.columns[1:]:

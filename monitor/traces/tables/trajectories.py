@@ -104,7 +104,7 @@ class _Lines(Table):
 
 
 class _Objects(Table):
-    """One JSON array of any size, or JSON Lines. Lists hold the points."""
+    """It reads one JSON array of any size, or JSON Lines. Lists hold the points."""
 
     def __init__(self, source: Source, options: ReadOptions) -> None:
         self.name, self._source, self._options = source.name, source, options

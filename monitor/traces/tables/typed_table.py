@@ -146,7 +146,7 @@ def _explained(source: Source) -> Iterator[None]:
 
 
 def _dictionary_labels(cells: pa.DictionaryArray) -> Labels:
-    """Without a copy, where the dictionary is fit to be the names as it is."""
+    """Makes labels without a copy, where the dictionary is fit to be the names as it is."""
     names = cells.dictionary
     if cells.null_count or names.null_count or len(names.unique()) < len(names):
         return Labels.of(cells.dictionary_decode())

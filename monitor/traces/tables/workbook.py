@@ -24,7 +24,7 @@ def is_office_archive(names: list[str]) -> bool:
 
 
 def sheets(path: Path, name: str) -> Iterator[tuple[str, bool, bytes]]:
-    """Each sheet that holds anything: its name, whether it is hidden, and its cells."""
+    """Yields each sheet that holds anything: its name, whether it is hidden, and its cells."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     with _explained(name), path.open("rb") as file:

@@ -38,7 +38,7 @@ class Fields:
     has_speeds: bool
 
     def values(self, rows: Rows, mapped: Mapped) -> Values:
-        """In SI units, and without the optional fields that no row gives."""
+        """Returns the values in SI units, and without the optional fields that no row gives."""
         values: Values = {}
         for name, column in mapped.columns.items():
             if name in FLAGS:
@@ -124,7 +124,7 @@ class Fields:
 
     @np.errstate(invalid="ignore")
     def _oriented(self, found: Values, values: Values) -> Values:
-        """With headings from whatever gives them, and with y to the north."""
+        """Returns the values with headings from whatever gives them, and with y to the north."""
         if "x" not in found and "lat" not in found:
             return found
         if "yaw" in values:
@@ -144,7 +144,7 @@ class Fields:
 
 
 def joined_names(first: Labels, between: str, second: Labels) -> Labels:
-    """Empty where either is."""
+    """Joins two columns of names. The result is empty where either is."""
     both = Labels.of(first.codes.astype(np.int64) * len(second.names) + second.codes)
     heads, tails = first.names.to_pylist(), second.names.to_pylist()
     parts = (divmod(int(code), len(tails)) for code in both.names.to_pylist())

@@ -23,7 +23,7 @@ class MissingColumnError(InputError):
 
 @dataclass(frozen=True)
 class Mapped:
-    """One vehicle's part of a line: mostly, all of it."""
+    """This is one vehicle's part of a line: mostly, all of it."""
 
     columns: dict[str, str]  # field: column
     has_pairs: bool  # a row holds its leader too
@@ -155,7 +155,7 @@ def _offset(template: str) -> int:
 
 
 def _numbered(table: Table, template: str) -> dict[int, str]:
-    """Vehicle: its column. In "Gap{n-1}", Gap1 belongs to vehicle 2."""
+    """Returns each vehicle's column. In "Gap{n-1}", Gap1 belongs to vehicle 2."""
     before, _, after = key(_NUMBER.sub("\u01c1", template, 1)).replace("_", "").partition("\u01c1")
     pattern = re.compile(rf"{re.escape(before)}(\d{{1,6}}){re.escape(after)}")
     matches = ((pattern.fullmatch(column.replace("_", "")), column) for column in table.columns)

@@ -141,7 +141,7 @@ def _distance_driven(states: States) -> Floats:
 
 
 def _agreement(leaders: States, gap: Floats, speed: Floats) -> float | None:
-    """The change in gaps over what the speeds add up to. None if they hardly differ."""
+    """Returns the change in gaps over what the speeds add up to, or None if they hardly differ."""
     order, pair = track_order(leaders)
     opening, seconds = (leaders.speed - speed)[order], np.diff(leaders.time[order])
     stated, changed = (opening[1:] + opening[:-1]) / 2 * seconds, np.diff(gap[order])

@@ -150,7 +150,7 @@ def _batches(
 
 
 def _own_rows(lines: Rows, part: Mapped) -> Rows:
-    """One vehicle's part of each line. It is absent where all of its own numbers are."""
+    """Returns one vehicle's part of each line. It is absent where all of its own numbers are."""
     columns = set(part.columns.values())
     numbers = {column: lines.measured(column) for column in columns & set(lines.numbers)}
     unreadable = {name: cells for name, cells in lines.unreadable.items() if name in columns}

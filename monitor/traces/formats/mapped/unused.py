@@ -61,7 +61,7 @@ def mention(table: Table, parts: list[Mapped], options: ReadOptions, ledger: Led
 
 
 def second_axis(table: Table, mapped: Mapped) -> str | None:
-    """The column that is y to the position's x, or x to its y."""
+    """Returns the column that is y to the position's x, or x to its y."""
     column = mapped.columns.get("position")
     if column is None or mapped.has_pairs or mapped.vehicle is not None:
         return None
@@ -80,7 +80,9 @@ def _with_other_axis(column: str) -> Iterator[str]:
 
 
 def moves_sideways(states: States, along: Floats, aside: Floats) -> float | None:
-    """How much whole tracks move on the second axis, if that is too much for a lane change."""
+    """Returns how much whole tracks move on the second axis, if that is too much for a
+    lane change.
+    """
     sound = np.isfinite(along) & np.isfinite(aside) & (np.abs(states.time) < 1e11)
     states = replace(states, x=along, y=aside)[sound]
     if not len(states) or states.x is None or states.y is None:

@@ -13,7 +13,9 @@ def is_xml(head: bytes) -> bool:
 
 
 def table_prefix(columns: Sequence[str]) -> str | None:
-    """What stands before `id` and `pos` in the column names; None if they are not SUMO's."""
+    """Returns what stands before `id` and `pos` in the column names, or None if they are not
+    SUMO's.
+    """
     if "timestep_time" in columns:
         # SUMO names the columns after whatever it writes first, which may be a person.
         prefixes = ("vehicle_", "person_", "container_")
@@ -23,10 +25,10 @@ def table_prefix(columns: Sequence[str]) -> str | None:
 
 
 def run_options(head: bytes) -> dict[str, str]:
-    """The options of the simulation, which SUMO lists at the top of its XML."""
+    """Returns the options of the simulation, which SUMO lists at the top of its XML."""
     return dict(_OPTION.findall(_text(head).partition("<timestep")[0]))
 
 
 def _text(head: bytes) -> str:
-    """Enough to find markup in UTF-8, UTF-16 and code pages."""
+    """Decodes enough to find markup in UTF-8, UTF-16 and code pages."""
     return head.lstrip(b"\xef\xbb\xbf\xfe\xff").replace(b"\0", b"").decode(errors="replace")

@@ -125,7 +125,9 @@ def _along_lanes(
 
 
 def _hand_over(trace: Trace, options: ReadOptions, run: Mapping[str, str]) -> bool:
-    """With sublanes, a lane does not say who is behind whom. False if there are no coordinates."""
+    """Pairs sublane traffic by coordinates, as a lane does not say who is behind whom. It is false
+    if there are none.
+    """
     states = trace.states
     if states.x is None or states.y is None or np.isnan(states.x + states.y).any():
         return False

@@ -24,7 +24,9 @@ _WORD = 8
 
 @dataclass(frozen=True)
 class Elements:
-    """Vehicles, persons and containers, with their attributes as text; null where absent."""
+    """These are vehicles, persons and containers, with their attributes as text; null
+    where absent.
+    """
 
     is_vehicle: Bools
     step: Ints  # entry in `times`
@@ -34,7 +36,9 @@ class Elements:
 
 
 def scan(text: bytes, names: Sequence[str]) -> Elements | None:
-    """None unless the text is plain time steps in UTF-8. Names differ in their last 7 letters."""
+    """Scans plain time steps in UTF-8, and returns None for any other text. Names differ in their
+    last 7 letters.
+    """
     if not _is_plain(text):
         return None
     data = np.frombuffer(text, np.uint8)

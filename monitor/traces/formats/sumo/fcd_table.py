@@ -21,7 +21,9 @@ from monitor.traces.trace import Ledger
 def table_rows(
     source: Source, options: ReadOptions, ledger: Ledger, numbers: Sequence[str]
 ) -> Iterator[Rows]:
-    """Batches with `time`, the named numbers and TEXTS; empty where there is no such column."""
+    """Yields batches with `time`, the named numbers and TEXTS; empty where there is no
+    such column.
+    """
     table = open_table(source, options)
     prefix = table_prefix(table.columns) or ("vehicle_" if "vehicle_id" in table.columns else "")
     time = "timestep_time" if prefix else "time"

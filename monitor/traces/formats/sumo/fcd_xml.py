@@ -32,7 +32,7 @@ _OTHER_FILES = {
 def xml_rows(
     source: Source, ledger: Ledger, numbers: Sequence[str], texts: Sequence[str] = ()
 ) -> Iterator[Rows]:
-    """Batches with `time`, the named numbers and texts, and TEXTS."""
+    """Yields batches with `time`, the named numbers and texts, and TEXTS."""
     names = (*TEXTS, *texts, *numbers)
     document = _Document(source.name, names)
     parser, last = document.parser, b""
@@ -60,7 +60,7 @@ def xml_rows(
 
 
 class _Document:
-    """Gathers the elements that the parser meets."""
+    """It gathers the elements that the parser meets."""
 
     def __init__(self, name: str, names: Sequence[str]) -> None:
         self.parser = Parser(name, self._start, self._end)
@@ -75,7 +75,9 @@ class _Document:
 
     @property
     def between_steps(self) -> bool:
-        """The very last bytes fed closed a time step, so the next ones can go round the parser."""
+        """This says whether the very last bytes fed closed a time step, so the next ones can go
+        round the parser.
+        """
         return self._step_ended_at == self.parser.bytes_fed
 
     def take(self) -> Elements:
@@ -115,7 +117,9 @@ class _Document:
 
 
 def _chunks(source: Source) -> Iterator[bytes]:
-    """Cut after a time step wherever there is one. The first is short, as it holds the header."""
+    """Yields chunks, cut after a time step wherever there is one. The first is short, as it holds
+    the header.
+    """
     pieces: list[bytes] = []
     size, wanted = 0, 0
     for piece in _pieces(source):
@@ -163,7 +167,7 @@ def _rows(elements: Elements, line_at: Callable[[int], int]) -> Rows:
 
 
 def _numbers(texts: pa.StringArray, parse: Callable[[str], float]) -> tuple[Floats, Bools]:
-    """NaN where there is no text, and which texts are no numbers."""
+    """Returns the numbers, with NaN where there is no text, and which texts are no numbers."""
     try:
         values = to_numpy(texts.cast(pa.float64()))
         if np.isnan(values).sum() == texts.null_count:

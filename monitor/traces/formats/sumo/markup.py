@@ -41,7 +41,7 @@ class Parser:
             raise self.error(f"a tag or comment is longer than {MAX_TAG_BYTES >> 20} MB")
 
     def finish(self) -> bool:
-        """Whether the document was complete."""
+        """Says whether the document was complete."""
         errors = expat.errors
         unfinished = (
             errors.XML_ERROR_NO_ELEMENTS,
@@ -61,7 +61,7 @@ class Parser:
         return InputError(f"{self.name}, line {self.line}: {problem}")
 
     def measure(self, attributes: Attributes, name: str) -> float:
-        """An attribute that must be a number, and not negative."""
+        """Reads an attribute that must be a number, and not negative."""
         text = attributes.get(name, "")
         try:
             value = float(text)

@@ -37,7 +37,9 @@ class Net:
         parse_file(path, self._parser)
 
     def graph(self, first: Sequence[str], stride: float) -> LaneGraph:
-        """With the lanes of `first` first; those that the network lacks lead nowhere."""
+        """Returns the graph with the lanes of `first` first; those that the network lacks lead
+        nowhere.
+        """
         names = list(dict.fromkeys([*first, *self.lanes]))
         number = {name: index for index, name in enumerate(names)}
         edges = [self.lanes[name].edge if name in self.lanes else edge_of(name) for name in names]
@@ -48,7 +50,9 @@ class Net:
         return LaneGraph(names, Labels.of(edges).codes, connections, stride)
 
     def sideways(self, lane: Labels, position: Floats, x: Floats, y: Floats) -> Floats:
-        """How far each point is from its place on the lane, in lane widths; NaN if unknown."""
+        """Returns how far each point is from its place on the lane, in lane widths, or NaN if
+        unknown.
+        """
         distance = np.full(len(lane), np.nan)
         order = np.argsort(lane.codes)
         codes, starts = np.unique(lane.codes[order], return_index=True)
@@ -60,7 +64,9 @@ class Net:
         return distance
 
     def _centre_line(self, name: str) -> Floats | None:
-        """Position, x and y of each corner. A lane's length need not be that of its shape."""
+        """Returns position, x and y of each corner. A lane's length need not be that of
+        its shape.
+        """
         if name not in self._lines:
             self._lines[name] = None
             try:

@@ -53,7 +53,9 @@ def turn_overtakers(trace: Trace, tracks: TrackOrder) -> None:
 
 
 def level_with_each_other(states: States, tracks: TrackOrder) -> tuple[Ints, Ints]:
-    """Rows of vehicles that overlap along their lane while both move, so that none is parked."""
+    """Returns rows of vehicles that overlap along their lane while both move, so that none is
+    parked.
+    """
     group = tracks.step.astype(np.int64) * len(states.lane.names) + states.lane.codes
     order = order_by(group, (states.position * 10).astype(np.int64))
     follower, leader = order[:-1], order[1:]
@@ -65,7 +67,7 @@ def level_with_each_other(states: States, tracks: TrackOrder) -> tuple[Ints, Int
 
 
 def are_side_by_side(placed: States, first: Ints, second: Ints) -> bool:
-    """Otherwise they have collided."""
+    """Says whether vehicles are side by side. Otherwise they have collided."""
     if placed.x is None or placed.y is None or placed.heading is None:
         return False
     angle = np.radians(placed.heading[second])

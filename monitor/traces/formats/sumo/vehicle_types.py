@@ -105,7 +105,9 @@ class VehicleTypes:
                 raise InputError(f"--sumo-routes leads to more than {MAX_FILES:,} files")
 
     def columns(self, types: Labels) -> tuple[Labels, Floats, Floats]:
-        """Kind, length and braking. An undefined type is its own kind, with neither value."""
+        """Returns kind, length and braking. An undefined type is its own kind, with
+        neither value.
+        """
         found = [self._find(name) for name in types.names.to_pylist()]
         return (
             Labels.of([each.kind for each in found]).take(types.codes),

@@ -22,7 +22,7 @@ _TURN_WEIGHT = 20.0
 
 
 def directions(front: Points, body: Points, lane: Ints, tracks: TrackOrder) -> Points:
-    """The way that each vehicle moves, which on a bend is not the way that its body points.
+    """Returns the way that each vehicle moves, which on a bend is not the way that its body points.
 
     A longer vector is a surer one.
     """
@@ -35,7 +35,7 @@ def directions(front: Points, body: Points, lane: Ints, tracks: TrackOrder) -> P
 
 
 def along_lanes(front: Points, direction: Points, lane: Ints) -> Floats:
-    """Metres from the rearmost point seen on each lane."""
+    """Returns metres from the rearmost point seen on each lane."""
     cell, lane_of_cell = _cells(front, lane)
     centre = _sums(cell, front) / np.bincount(cell)
     heading = unit(_sums(cell, direction))
@@ -50,7 +50,9 @@ def along_lanes(front: Points, direction: Points, lane: Ints) -> Floats:
 
 
 def arc(chord: Points, first: Points, second: Points) -> Floats:
-    """The signed length of a bend between two unit headings. Sideways movement adds nothing."""
+    """Returns the signed length of a bend between two unit headings. Sideways movement adds
+    nothing.
+    """
     turn = np.angle(second * first.conj())
     middle = first * np.exp(0.5j * turn)
     length: Floats = (chord * middle.conj()).real / np.sinc(turn / (2 * np.pi))
@@ -64,7 +66,7 @@ def unit(vectors: Points) -> Points:
 
 
 def _cells(front: Points, lane: Ints) -> tuple[Ints, Ints]:
-    """Each point's cell, and each cell's lane. A lane's cells have consecutive numbers."""
+    """Returns each point's cell, and each cell's lane. A lane's cells have consecutive numbers."""
     size = np.full(int(lane.max()) + 1, CELL)
     while True:
         east, north = ((axis // size[lane]).astype(np.int64) for axis in (front.real, front.imag))
@@ -86,7 +88,7 @@ def _sums(cell: Ints, values: Points) -> Points:
 
 
 def _strung(centre: Points, heading: Points) -> Floats:
-    """Distances along one lane, measured over the minimum spanning tree of its cells."""
+    """Returns distances along one lane, measured over the minimum spanning tree of its cells."""
     if np.abs(heading - heading[0]).max() < 1e-3:
         straight: Floats = ((centre - centre[0]) * heading[0].conj()).real
         return straight

@@ -51,7 +51,7 @@ class Batch:
 
 
 def version_of(head: bytes) -> float | None:
-    """None if this is not the start of a .trj file."""
+    """Returns the format's version, or None if this is not the start of a .trj file."""
     if head[:2] not in _BYTE_ORDERS or len(head) < 6:
         return None
     version: float = round(struct.unpack_from(f"{_BYTE_ORDERS[head[:2]]}f", head, 2)[0], 3)
@@ -112,7 +112,7 @@ def batches(source: Source, layout: RecordFormat, ledger: Ledger) -> Iterator[Ba
 
 @dataclass
 class _Walk:
-    """Steps over whole runs of vehicle records at a time."""
+    """It steps over whole runs of vehicle records at a time."""
 
     layout: RecordFormat
     lost: bool = False
