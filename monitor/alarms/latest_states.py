@@ -113,6 +113,8 @@ class LatestStates:
         )
 
         now = np.repeat(np.where(touched, tick / TICKS_PER_SECOND, np.nan), size)
+        # On a slow feed the vote trails the newest reports, and their vehicles must not vanish.
+        on_time |= (states.time <= notes.road_time + carry) & ~np.isnan(notes.heard)
         counted = (just_heard | ~notes.used) & on_time & ~np.isnan(now)
         interval = np.fmax(np.abs(now - notes.heard), INTERVAL_DECAY * notes.interval)
         heard, interval = np.where(counted, [now, interval], [notes.heard, notes.interval])
@@ -121,7 +123,7 @@ class LatestStates:
         notes = replace(notes, heard=heard, interval=interval, used=notes.used | shown)
         self._keep(states, notes, ~(age > carry), counts)
 
-        vehicles = _carried(states[shown], np.maximum(age[shown], 0), notes.course[shown])
+        vehicles = _carried(states[shown], age[shown], notes.course[shown])
         size = np.add.reduceat(shown.astype(np.int64), first)
         some = size > 0
         steps = Frames(replace(vehicles, time=now[shown]), size[some], tracks[some], tick[some])

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
@@ -26,6 +25,8 @@ from monitor.timing.vote import FOREVER
 
 # Roads fed state by state are tested this much at a time, since each pass rereads its margins.
 _STRIDE = ticks(0.5)
+# At the limit on roads, one that has been silent for this many seconds gives way to a new one.
+REPLACEABLE_AFTER = 600.0
 
 
 class Pipeline:
@@ -135,10 +136,10 @@ class Pipeline:
         self._start_timers(now)
         return self.heard.silent_since(now - FORGET_AFTER)
 
-    def idle_roads(self, most: int, but: Collection[str]) -> list[tuple[str, float]]:
-        """Returns the flushed roads that have been silent longest, and when they were heard."""
-        idle = (one for one in self.heard.items() if one[0] not in self._busy and one[0] not in but)
-        return list(islice(idle, most))
+    def replaceable_roads(self, now: float, but: Collection[str]) -> list[tuple[str, float]]:
+        """Returns the roads that may make room for new ones, and when each was last heard."""
+        silent = self.heard.silent_since(now - REPLACEABLE_AFTER)
+        return [(r, self.heard[r]) for r in silent if r not in self._busy and r not in but]
 
     def idle(self, now: float) -> Result:
         """Flushes roads not heard from for `idle_timeout`. Call it only with no backlog."""

@@ -70,7 +70,7 @@ class Reader:
             self._reporter.result(partition, partition.pipeline.finish(roads))
             self._reporter.forget(roads)
 
-    def _make_room(self, partition: Partition, states: States) -> None:
+    def _make_room(self, partition: Partition, states: States, now: float) -> None:
         """At the limit on roads, new ones take the places of those that have long been silent."""
         clocks, owned = partition.pipeline.clocks, self._partitions.owned.values()
 
@@ -86,7 +86,7 @@ class Reader:
             silent = sorted(
                 (heard, other.where.partition, road)
                 for other in self._partitions.working
-                for road, heard in other.pipeline.idle_roads(lacking, but=roads)
+                for road, heard in other.pipeline.replaceable_roads(now, but=roads)
             )[:lacking]
             for other in self._partitions.working:
                 self._forget(other, [road for _, n, road in silent if n == other.where.partition])
@@ -101,8 +101,8 @@ class Reader:
 
     def _process(self, partition: Partition, records: list[Any], values: list[bytes]) -> None:
         decoded = decode(values, self._limits)
-        self._make_room(partition, decoded.states)
         now = time.monotonic() + _MONOTONIC_TO_UNIX
+        self._make_room(partition, decoded.states, now)
         result = partition.pipeline.push(decoded.states, now, decoded.message, decoded.whole)
         partition.offset, partition.epoch = records[-1].offset + 1, records[-1].leader_epoch
         partition.changed = True

@@ -178,6 +178,7 @@ class Clocks:
         After a leap forward, such as a quiet spell, the road keeps its serial number, and with it
         what has been learned of its site. After a restart it begins afresh.
         """
+        start = _first_of_the_majority(reset.frames, start, clock.reach)
         first, earlier = reset.frames[start], reset.frames[:start]
         self._drop(clock, [f for f in earlier if abs(f.tick - first.tick) > clock.lateness])
         self.changed.append(clock.road)
@@ -204,6 +205,13 @@ class Clocks:
 
 def reason_to_drop(clock: Clock, tick: int) -> Admission:
     return Admission.LATE if tick <= clock.watermark else Admission.CLOCK_AHEAD
+
+
+def _first_of_the_majority(frames: list[HeldFrame], start: int, reach: int) -> int:
+    """Passes over the frames at `start` that are far ahead of those that came after them."""
+    first_ticks = {frame.vehicle: frame.tick for frame in reversed(frames[start:])}
+    usual = sorted(first_ticks.values())[len(first_ticks) // 2]
+    return next(n for n in range(start, len(frames)) if frames[n].tick <= usual + reach)
 
 
 def _is_outvoted(clock: Clock, reset: PendingReset, newcomer: bool) -> bool:

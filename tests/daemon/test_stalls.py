@@ -14,15 +14,19 @@ from tests.ingest.rig import IngestRig
 from tests.support import wait_for
 from tests.traffic import messages, state
 
-# Runs the command with a client that fetches nothing, as one that had lost a partition would.
-LOSING = """
-import runpy, sys, kafka, monitor.stream.stalls
-monitor.stream.stalls.STALLED_AFTER = 2
-kafka.KafkaConsumer.resume = lambda self, *partitions: self.pause(*partitions)
-sys.argv = sys.argv[1:]
-runpy.run_path(sys.argv[0], run_name="__main__")
-"""
-WRAPPER = (sys.executable, "-c", LOSING)
+
+def changed(module, change):
+    """Returns a wrapper that runs the command after one change to it."""
+    script = f"import runpy, sys, kafka, {module}\n{change}\n"
+    script += "sys.argv = sys.argv[1:]; runpy.run_path(sys.argv[0], run_name='__main__')"
+    return sys.executable, "-c", script
+
+
+# The client fetches nothing, as one that had lost a partition would.
+WRAPPER = changed(
+    "monitor.stream.stalls as stalls",
+    "stalls.STALLED_AFTER = 2; kafka.KafkaConsumer.resume = kafka.KafkaConsumer.pause",
+)
 
 
 @pytest.fixture
@@ -74,7 +78,8 @@ def test_ingest_gets_through_a_compressed_backlog_that_makes_it_pause_partitions
 
 
 def test_at_the_limit_a_new_road_takes_the_place_of_a_silent_one(rig):
-    watcher = rig.watch(limits__roads=2).ready()
+    sooner = changed("monitor.pipeline.online as online", "online.REPLACEABLE_AFTER = 0")
+    watcher = rig.watch(limits__roads=2, wrapper=sooner).ready()
     for number, road in enumerate(["first", "second", "third"]):
         rows = [state(0, name, at, road=road) for name, at in (("a", 0), ("b", 50))]
         rig.send(messages(rows, "state"), partition=number // 2)

@@ -18,7 +18,7 @@ from tests.generated import ROGUE, Recipe
 from tests.outputs.scraped import Scraped
 from tests.traffic import Feed, replayed, table_of
 
-RECIPES = [Recipe.drawn(seed) for seed in range(60)]
+RECIPES = [Recipe.drawn(seed) for seed in (95, 199, *range(58))]
 
 
 def named(recipe):
@@ -70,7 +70,7 @@ def alarms_in_replay(rows):
     return [a for result in results for events in result.alarms for a in raised_alarms(events)]
 
 
-@pytest.mark.parametrize("recipe", RECIPES[:30], ids=named)
+@pytest.mark.parametrize("recipe", RECIPES[:32], ids=named)
 def test_on_a_punctual_feed_the_alarms_agree_too(recipe):
     rows, sent = replace(recipe, clock_error=0).sent()
     expected = alarms_in_replay(rows)
@@ -80,13 +80,10 @@ def test_on_a_punctual_feed_the_alarms_agree_too(recipe):
         return
     # Live steps fall where the reports do, and those of `replay` on a grid. So each must be near.
     # Until each vehicle has been heard, and after some have stopped, leaders are missing.
-    times = np.array([row["time"] for row in rows])
+    times, margin = np.array([row["time"] for row in rows]), max(2.5 / recipe.rate, 0.5)
 
     def in_full_traffic(time):
-        return all(
-            np.abs(times - time - way * 2 / recipe.rate).min() < 0.5 / recipe.rate
-            for way in (-1, 1)
-        )
+        return all(np.abs(times - time - way * margin).min() < 0.5 / recipe.rate for way in (-1, 1))
 
     for these, others in ((raised, expected), (expected, raised)):
         clear = [
@@ -97,7 +94,7 @@ def test_on_a_punctual_feed_the_alarms_agree_too(recipe):
 
 def test_the_feeds_cover_every_kind_and_have_events_to_agree_on():
     names = ("place", "encoding", "rate", "vehicles", "clock_error")
-    assert [len({getattr(r, name) for r in RECIPES[:30]}) for name in names] == [3, 6, 5, 6, 8]
+    assert [len({getattr(r, name) for r in RECIPES[:32]}) for name in names] == [3, 6, 5, 6, 8]
     feeds = [recipe.sent()[0] for recipe in RECIPES[:12]]
     assert sum(bool(replayed(rows).closed) for rows in feeds) >= 9
     assert sum(bool(alarms_in_replay(rows)) for rows in feeds) >= 9

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from monitor.roads.coordinates.memory import Memory
 from monitor.roads.leaders import Leaders
 from monitor.settings import Settings
 from tests.roads.scenes import circle, drive, follow, in_degrees, scene, write_map
@@ -47,9 +48,10 @@ def test_batches_restarts_and_row_order_change_no_bit(tmp_path, monkeypatch):
     random, memory, parts = np.random.default_rng(2), b"", []
     batch = (table.time * 10).round() // table.road.map({"x": 7, "y": 2, "z": 25})
     for _, rows in table.groupby(batch):
-        leaders = Leaders(Settings(**settings), memory)
+        leaders = Leaders(Settings(**settings))
+        leaders.memory = Memory.unpack(memory) if memory else Memory()
         parts.append(follow(rows.sample(frac=1, random_state=random), leaders, **settings))
-        memory = leaders.dump()
+        memory = leaders.memory.pack()
     cut = pd.concat(parts).sort_values(["road", "time", "id", "position"], ignore_index=True)
     pd.testing.assert_frame_equal(cut, whole, check_exact=True)
 
@@ -59,17 +61,16 @@ def test_departed_vehicles_and_ended_clocks_are_forgotten():
     for minute in range(12):
         cars = scene(*(drive(f"{minute}/{n}", circle(300), 1 + 30 * n, 20) for n in range(20)))
         follow(cars.assign(time=cars.time + 60 * minute), leaders)
-        sizes.append(len(leaders.dump()))
+        sizes.append(len(leaders.memory.pack()))
     assert sizes[-1] < 1.1 * sizes[0]
-    leaders.forget([sum(b"site")])
-    assert leaders.dump() == b""
+    assert leaders.memory.without([sum(b"site")]).pack() == b""
 
 
 def test_a_damaged_memory_is_refused():
     leaders = Leaders(Settings())
     follow(drive("a", circle(300), 1, 20), leaders)
     with pytest.raises(ValueError, match="truncated"):
-        Leaders(Settings(), leaders.dump()[:-40])
+        Memory.unpack(leaders.memory.pack()[:-40])
 
 
 @pytest.mark.filterwarnings("error")

@@ -71,7 +71,7 @@ def test_blocks_do_not_depend_on_where_batches_are_cut():
     blocks = whole.timeline.blocks()
     np.testing.assert_array_equal(astuple(blocks), astuple(cut.timeline.blocks()))
     assert blocks.episodes.sum() == len(whole.episodes) > 0
-    assert blocks.non_manageable.sum() == whole.non_manageable
+    assert blocks.non_manageable.sum() == whole.counts["non_manageable"]
     assert blocks.km.sum() == pytest.approx(whole.metres_driven / 1000, rel=1e-4)
     assert blocks.seconds.sum() == pytest.approx(2 * 7.9)
 
