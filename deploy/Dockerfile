@@ -5,7 +5,8 @@ COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY monitor monitor
 COPY sim_source sim_source
 RUN python -m venv /opt/brakewatch \
-    && /opt/brakewatch/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/brakewatch/bin/pip install --no-cache-dir --constraint constraints.txt . \
+    && /opt/brakewatch/bin/python -I -m monitor.warm_up
 
 FROM python:3.11.14-slim-bookworm
 COPY --from=build /opt/brakewatch /opt/brakewatch

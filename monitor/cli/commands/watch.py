@@ -120,12 +120,14 @@ def watch(
     from monitor.outputs.metrics.registry import Metrics
     from monitor.stream.alarms.supervisor import Supervisor
     from monitor.stream.daemon import Daemon
+    from monitor.warm_up import load_compiled_code
 
     metrics = Metrics(settings)
     store = StatusStore("starting" if settings.alarm.enabled else "off")
     AlarmMetrics(metrics.registry, store, settings.limits.roads)
     live = LiveView(settings, metrics, store)
     daemon = Daemon(settings, metrics, live)
+    load_compiled_code()  # before /readyz answers, and before the alarm process is forked
     memory.tune()
     with (
         Supervisor(settings, store, daemon.offsets) as alarmer,  # it forks: before any thread
