@@ -37,8 +37,8 @@ def other_pins(requirements: list[str], constraints: str) -> list[str]:
     def name(line: str) -> str:
         return re.split(r"[^\w.-]", line)[0].lower().replace("_", "-")
 
-    # Each pydantic asks for one exact version of its core.
-    left_out = {"", "pydantic-core", *map(name, requirements)}
+    # Each pydantic asks for one version of its core, and each numba for one of llvmlite.
+    left_out = {"", "pydantic-core", "llvmlite", *map(name, requirements)}
     return [line for line in constraints.splitlines() if name(line) not in left_out]
 
 
