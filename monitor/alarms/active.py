@@ -44,26 +44,26 @@ class ActiveAlarms:
         stamp = iter(np.maximum(stamps[pairs.follower[begun]], stamps[pairs.leader[begun]]))
         together = _still_together(paired, events[over]) if over.any() else set()
         notices = []
-        for key, row, end, is_over, recurs in zip(
-            _keys(events), rows, events.end.tolist(), over, progress.recurs[changed], strict=True
+        for (key, end, impact), row, is_over, recurs in zip(
+            _endings(events), rows, over, progress.recurs[changed], strict=True
         ):
             if row >= 0:
                 self._raised[key] = next(raised)
                 notices.append(Notice(self._raised[key], float(next(stamp))))
             if is_over:
                 reason = "danger_over" if recurs or key in together else "pair_ended"
-                notices.append(self._cleared(key, end + ALARM_CALM, reason))
+                notices.append(self._cleared(key, end + ALARM_CALM, impact, reason))
         return notices
 
     def end(self, clocks: Collection[int] | None, reason: str) -> list[Notice]:
         """Clears the alarms of these clocks, or of all."""
         if not (events := self._joiner.end(clocks)):
             return []
-        ends = zip(_keys(events), events.end.tolist(), strict=True)
-        return [self._cleared(key, end, reason) for key, end in ends]
+        return [self._cleared(*ending, reason) for ending in _endings(events)]
 
-    def _cleared(self, key: _Key, tick: int, reason: str) -> Notice:
+    def _cleared(self, key: _Key, tick: int, impact: float, reason: str) -> Notice:
         changes = {"status": "cleared", "time": tick / TICKS_PER_SECOND, "reason": reason}
+        changes["impact_speed"] = impact if math.isfinite(impact) else None
         return Notice(self._raised.pop(key).model_copy(update=changes))
 
 
@@ -91,8 +91,9 @@ def raised_alarms(events: PairEvents) -> Iterator[Alarm]:
         )
 
 
-def _keys(events: PairEvents) -> Iterator[_Key]:
-    return zip(events.clock.tolist(), events.follower.tolist(), events.leader.tolist(), strict=True)
+def _endings(events: PairEvents) -> Iterator[tuple[_Key, int, float]]:
+    keys = zip(events.clock.tolist(), events.follower.tolist(), events.leader.tolist(), strict=True)
+    return zip(keys, events.end.tolist(), events.impact_speed.tolist(), strict=True)
 
 
 def _still_together(paired: Paired, events: PairEvents) -> set[_Key]:

@@ -31,6 +31,7 @@ _NAMES = (
     *("missed_by_stop_positions", "unsafe_response"),
     *("alarm", "needed_decel", "acceleration", "leader_acceleration", "ttc_accel"),
     *COORDINATES,
+    "impact_speed",
 )
 _TYPES = dict.fromkeys(_TEXTS, pa.string()) | dict.fromkeys(_FLAGS, pa.bool_())
 SCHEMA = pa.schema([(name, _TYPES.get(name, pa.float64())) for name in _NAMES])

@@ -8,6 +8,7 @@ from monitor.columns.states import States
 from monitor.pipeline.history import History
 from monitor.roads.leaders import Following
 from monitor.safety.alarm import needed_decel
+from monitor.safety.impact import impact_speed
 from monitor.settings import AlarmSettings
 
 
@@ -35,8 +36,8 @@ def sound(
     acceleration: Floats,
     following: Following,
     settings: AlarmSettings,
-) -> tuple[Bools, Floats]:
-    """Says whether each pair is in alarm, and what deceleration it needs.
+) -> tuple[Bools, Floats, Floats]:
+    """Says whether each pair is in alarm, what deceleration it needs, and its impact speed.
 
     `followers` and `leaders` are the same vehicles, with the speeds to assume in either role.
     """
@@ -48,17 +49,12 @@ def sound(
         leader_speed, leader_offset = _as_reported(leaders, acceleration)
     if offset is not None and leader_offset is not None:
         gap = gap + leader_offset.take(leader) - offset.take(follower)
-    needed = needed_decel(
-        gap,
-        speed.take(follower),
-        leader_speed.take(leader),
-        acceleration.take(follower),
-        acceleration.take(leader),
-        pick(followers.response_time, follower),
-        settings.margin,
-    )
-    bearable = settings.brake_share * pick(followers.max_decel, follower)
-    return ~(needed <= bearable), needed
+    motion = gap, speed.take(follower), leader_speed.take(leader)
+    own, leaders_own = acceleration.take(follower), acceleration.take(leader)
+    max_decel, tau = pick(followers.max_decel, follower), pick(followers.response_time, follower)
+    needed = needed_decel(*motion, own, leaders_own, tau, settings.margin)
+    impact = impact_speed(*motion, leaders_own, max_decel, tau)
+    return ~(needed <= settings.brake_share * max_decel), needed, impact
 
 
 def _as_reported(vehicles: States, acceleration: Floats) -> tuple[Floats, Floats | None]:

@@ -15,7 +15,7 @@ from monitor.pipeline.tested import Pairs, Steps
 
 FIGURES = (
     *("gap", "speed", "leader_speed", "leader_acceleration", "needed_decel"),
-    *("max_decel", "response_time"),
+    *("max_decel", "response_time", "impact_speed"),
 )
 
 
@@ -37,6 +37,7 @@ class PairEvents(Columns):
     needed_decel: Floats
     max_decel: Floats
     response_time: Floats
+    impact_speed: Floats  # the highest of its steps
     position: Floats
     lat: Floats | None = None
     lon: Floats | None = None
@@ -95,7 +96,11 @@ class PairEventJoiner:
         latest = np.where(in_batch, steps.tick.take(last_step), entries.end)
 
         joined = join(_pair_keys(entries), entries.end, step_before, latest, self._calm)
-        events = replace(entries[joined.first_entry], end=entries.end.take(joined.last_entry))
+        events = replace(
+            entries[joined.first_entry],
+            end=entries.end.take(joined.last_entry),
+            impact_speed=np.fmax.reduceat(entries.impact_speed.take(joined.order), joined.first),
+        )
         self._open = events[joined.ongoing] or None
         first_pair = np.append(np.full(count, -1), rows).take(joined.first_entry)
         return Progress(events, first_pair, ~joined.ongoing, joined.recurs)

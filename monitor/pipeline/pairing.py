@@ -151,7 +151,7 @@ class Pairing:
             look_ahead=settings.warning_look_ahead,
             margin=settings.warning_margin,
         )
-        alarm, needed = sound(followers, leaders, acceleration, following, settings.alarm)
+        alarm, needed, impact = sound(followers, leaders, acceleration, following, settings.alarm)
         return Pairs(
             follower,
             leader,
@@ -161,6 +161,7 @@ class Pairing:
             early_warning=warned,
             alarm=alarm,
             needed_decel=needed,
+            impact_speed=impact,
             acceleration=acceleration.take(follower),
             leader_acceleration=acceleration.take(leader),
         )

@@ -11,6 +11,10 @@ from monitor.settings import Trigger
 Cause = Literal["cut_in", "lane_change", "closing", "first_seen"]
 Suspicion = Literal["seen_twice", "passed_through", "position_jump", "speed_jump", "stuck_speed"]
 _PLACE = "With `lon`, or `x` and `y`: the follower's coordinates, if its states have them."
+_IMPACT = (
+    "The highest closing speed at contact so far, if the leader keeps braking as it does and the "
+    "follower brakes its hardest after its response time; 0 if they would not touch."
+)
 _encode = json.Encoder().encode
 
 
@@ -62,6 +66,7 @@ class Episode(Struct, frozen=True, gc=False):
     lon: float | None = None
     x: float | None = None
     y: float | None = None
+    impact_speed: Annotated[float | None, _IMPACT] = None
 
     def as_dict(self) -> dict[str, Any]:
         return structs.asdict(self)
@@ -100,3 +105,4 @@ class Alarm(BaseModel):
     x: float | None = None
     y: float | None = None
     explanation: str
+    impact_speed: float | None = Field(None, description=_IMPACT)

@@ -44,6 +44,7 @@ class Pairs(Columns):
     early_warning: Bools  # includes every pair that is not manageable
     alarm: Bools
     needed_decel: Floats
+    impact_speed: Floats
     acceleration: Floats
     leader_acceleration: Floats
 

@@ -23,6 +23,7 @@ _COMBINED: dict[str, np.ufunc] = {
     **dict.fromkeys(("steps", "overlap_steps", "ticks_non_manageable", "unsafe_responses"), np.add),
     **{name: np.minimum if name.startswith("min") else np.maximum for name in EXTREMES},
     "end": np.maximum,
+    "impact_speed": np.fmax,
     "stops_clear": np.logical_and,
     "signs": np.bitwise_or,
 }
@@ -55,6 +56,7 @@ class EpisodeFigures(Columns):
     max_decel: Floats
     leader_max_decel: Floats
     response_time: Floats
+    impact_speed: Floats | None = None  # unknown for the steps that an earlier release stored
     lat: Floats | None = None
     lon: Floats | None = None
     x: Floats | None = None
@@ -89,6 +91,7 @@ class EpisodeFigures(Columns):
             min_rss_margin=measures.rss_margin(*motion, *brakes, pairs.response_time),
             max_drac=measures.drac(*motion),
             max_mdrac=measures.mdrac(*motion, pairs.response_time),
+            impact_speed=pairs.impact_speed,
             severity=np.where(np.isfinite(pairs.demand), pairs.demand, touching),
             peak_tick=tick,
             branch=pairs.branch,

@@ -61,7 +61,7 @@ class OpenEpisodes:
             },
             **{
                 name: _or_null(column, np.isfinite(column))
-                for name in (*EXTREMES, *COORDINATES)
+                for name in (*EXTREMES, *COORDINATES, "impact_speed")
                 if (column := getattr(figures, name)) is not None
             },
             "status": repeat(status),
