@@ -1,6 +1,7 @@
 """The alarm in `replay`: it knows nothing of the future, or of batches."""
 
 import pytest
+from msgspec import structs
 
 from tests.alarms.scenes import replayed_alarms
 from tests.traffic import careless, replayed
@@ -37,4 +38,8 @@ def test_batches_change_no_alarm(own_clocks):
 
 def test_the_alarms_settings_change_no_episode():
     rows = careless(1, seconds=8)
-    assert replayed(rows, alarm={"window": 2}) == replayed(rows)
+    longer, usual = replayed(rows, alarm={"window": 2}), replayed(rows)
+    # Only the impact speed reads the leader's braking, which the window measures.
+    for episodes in (longer.opened, longer.closed, usual.opened, usual.closed):
+        episodes.update({id_: structs.replace(e, impact_speed=0) for id_, e in episodes.items()})
+    assert longer == usual
