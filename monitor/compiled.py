@@ -20,8 +20,12 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
-def compiled(signature: str) -> Callable[[_Function], _Function]:
-    """Compiles a function for a numba signature, such as "void(f8[::1], i8)"."""
+def compiled(signature: str, **records: Any) -> Callable[[_Function], _Function]:
+    """Compiles a function for a numba signature, such as "void(f8[::1], i8)".
+
+    `records` name the NumPy record types that the signature uses: "void(Car[::1])" needs `Car=`.
+    """
+    types = {name: numba.from_dtype(dtype) for name, dtype in records.items()}
 
     def compile_now(function: _Function) -> _Function:
         beside = Path(function.__code__.co_filename).with_name("__pycache__")
@@ -34,7 +38,7 @@ def compiled(signature: str) -> Callable[[_Function], _Function]:
             if not (folder / built.name).exists():
                 shutil.copyfile(built, draft := folder / f"{built.name}.{os.getpid()}")
                 draft.replace(folder / built.name)
-        dispatcher.compile(signature)
+        dispatcher.compile(eval(signature, vars(numba.types) | types))  # as numba reads its own
         dispatcher.disable_compile()
         return cast(_Function, dispatcher)
 
