@@ -96,7 +96,8 @@ def summarize(trace: Trace, tally: Tally, settings: Settings, selection: Selecti
     if ledger.rejected:
         assumptions.append("A rejected row is in no pair, so a conflict of its own is not seen.")
     warnings = [*ledger.warnings, *caveats.warnings(trace.states, tally, settings)]
-    if untrusted := [r for r in tally.untrusted_roads() if r not in trace.untrusted_roads]:
+    settled = {*trace.untrusted_roads, *trace.roads_without_speeds}
+    if untrusted := [road for road in tally.untrusted_roads() if road not in settled]:
         warnings.append(
             f"For part of the time, vehicles on {listing(untrusted, 8)} do not move as their "
             "speeds say. Check whether the units or the direction change within the recording."

@@ -5,7 +5,7 @@ of a few rows. `pipeline.trust` holds a road to the same limits while it is bein
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -63,9 +63,11 @@ def median(values: Floats) -> float:
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
-def by_road(states: States, sample: States, positions: Positions) -> dict[str, list[Finding]]:
+def by_road(
+    states: States, sample: States, positions: Positions, *, has_speeds: bool
+) -> dict[str, list[Finding]]:
     """Returns the roads that contradict themselves. Those that `sample` misses are
-    sampled in turn.
+    sampled in turn. Speeds that the file does not state are no evidence.
     """
     found = {}
     waiting = np.ones(len(states.road.names), bool)
@@ -78,7 +80,7 @@ def by_road(states: States, sample: States, positions: Positions) -> dict[str, l
         order = order_by(sample.road.codes)
         for part in np.split(order, run_starts(sample.road.codes[order]))[1:]:
             road = int(sample.road.codes[part[0]])
-            if findings := list(_findings(sample[part], positions)):
+            if findings := list(_findings(sample[part], positions, has_speeds)):
                 found[states.road.names[road].as_py()] = findings
             waiting[road] = len(part) < _LEAST_OF_A_ROAD and 2 * len(part) < rows()[road]
         if len(states) <= SAMPLE_STATES or len(waiting) == 1 or not waiting.any():
@@ -95,14 +97,20 @@ def by_road(states: States, sample: States, positions: Positions) -> dict[str, l
     return found
 
 
-def _findings(states: States, positions: Positions) -> Iterator[Finding]:
+def _findings(states: States, positions: Positions, has_speeds: bool) -> Iterator[Finding]:
     located = states.by_coordinates
+    if not has_speeds:
+        states = replace(states, speed=np.full(len(states), np.nan))
     if located is None or not located.all():
-        yield from _of_speeds(
-            states if located is None else states[~located], positions, "position"
-        )
+        placed = states if located is None else states[~located]
+        yield from _of_speeds(placed, positions, "position")
+        if not has_speeds:
+            moves = Moves.of(far_apart(placed))
+            driven = moves.metres[np.abs(moves.metres) > MOVING * _BASELINE]
+            if len(driven) >= LEAST_INTERVALS:
+                yield from _of_direction(float((driven < 0).mean()), positions)
     if located is not None:
-        states = _far_apart(states[located])
+        states = far_apart(states[located])
         if _may_be_degrees(states):
             yield Finding(
                 "x and y span so little that they seem to be degrees, not metres.",
@@ -113,7 +121,8 @@ def _findings(states: States, positions: Positions) -> Iterator[Finding]:
         yield from _of_headings(states)
 
 
-def _far_apart(states: States) -> States:
+def far_apart(states: States) -> States:
+    """Thins each track to states about two seconds apart, in the order of the tracks."""
     order, vehicle = track_order(states)
     time = states.time[order]
     first = np.repeat(starts := run_starts(vehicle), np.diff(starts, append=len(order)))
@@ -146,6 +155,7 @@ def _of_speeds(states: States, positions: Positions, field: str) -> Iterator[Fin
         return
     ratio = moves.faster_than(MOVING).ratios
     if len(ratio) < LEAST_INTERVALS:
+        apart &= ~np.isnan(moves.stated_metres)
         driven = moved[apart] / seconds[apart]
         if (np.abs(driven) > 3 * MOVING).sum() > max(LEAST_INTERVALS, len(driven) / 2):
             yield Finding(
@@ -153,14 +163,7 @@ def _of_speeds(states: States, positions: Positions, field: str) -> Iterator[Fin
             )
         return
     typical = median(np.abs(ratio))
-    backwards = float((ratio < -typical / 2).mean())
-    if backwards > MOST_BACKWARDS:
-        verb, fitting = ("rise", "rising") if positions == "falling" else ("fall", "falling")
-        remedy = f"To mend that, use --positions {fitting if backwards > 0.95 else 'both'}."
-        yield Finding(
-            f"Positions {verb} in {backwards:.0%} of moves, which swaps leaders and followers.",
-            "Check that no two vehicles share an id." if positions == "both" else remedy,
-        )
+    yield from _of_direction(float((ratio < -typical / 2).mean()), positions)
     if not is_plausible(typical):
         factor = min(_MISMATCHES, key=lambda factor: abs(typical / factor - 1))
         cause, unit = _MISMATCHES[factor]
@@ -171,6 +174,16 @@ def _of_speeds(states: States, positions: Positions, field: str) -> Iterator[Fin
             f"Perhaps {cause} (--unit {unit.replace('position', field)})."
             if fits
             else "Check --unit.",
+        )
+
+
+def _of_direction(backwards: float, positions: Positions) -> Iterator[Finding]:
+    if backwards > MOST_BACKWARDS:
+        verb, fitting = ("rise", "rising") if positions == "falling" else ("fall", "falling")
+        remedy = f"To mend that, use --positions {fitting if backwards > 0.95 else 'both'}."
+        yield Finding(
+            f"Positions {verb} in {backwards:.0%} of moves, which swaps leaders and followers.",
+            "Check that no two vehicles share an id." if positions == "both" else remedy,
         )
 
 

@@ -19,6 +19,7 @@ def kept_apart(trace: Trace, stem: str) -> Trace:
     return replace(
         trace,
         untrusted_roads=[*map(own, trace.untrusted_roads)],
+        roads_without_speeds={*map(own, trace.roads_without_speeds)},
         references={own(name): point for name, point in trace.references.items()},
     )
 
@@ -64,6 +65,7 @@ class Merged:
         whole.formats |= trace.formats
         whole.lane_chains |= trace.lane_chains
         whole.references |= trace.references
+        whole.roads_without_speeds |= trace.roads_without_speeds
         whole.untrusted_roads = [*dict.fromkeys([*whole.untrusted_roads, *trace.untrusted_roads])]
         if trace.stated_leaders:
             whole.stated_leaders = (

@@ -10,7 +10,14 @@ from monitor.columns.labels import Labels
 from monitor.columns.motion import Moves, track_order
 from monitor.columns.states import TICKS_PER_SECOND, States, to_ticks
 from monitor.errors import listing
-from monitor.traces.contradictions import SAMPLE_STATES, Finding, by_road, median, sample_of
+from monitor.traces.contradictions import (
+    SAMPLE_STATES,
+    Finding,
+    by_road,
+    far_apart,
+    median,
+    sample_of,
+)
 from monitor.traces.options import Positions
 from monitor.traces.trace import Ledger, Trace
 
@@ -36,9 +43,9 @@ HINTS = {
 def judge(trace: Trace, positions: Positions, flags: Collection[str]) -> None:
     """Adds the warnings of one file, and marks its untrusted roads. `flags` apply to its format."""
     sample, ledger = sample_of(trace.states), trace.ledger
-    roads = by_road(trace.states, sample, positions)
+    roads = by_road(trace.states, sample, positions, has_speeds=not trace.roads_without_speeds)
     trace.untrusted_roads = [*dict.fromkeys([*trace.untrusted_roads, *roads])]
-    findings = [] if roads else [*_speeds(sample)]
+    findings = [] if roads else [*_speeds(sample, has_speeds=not trace.roads_without_speeds)]
     for road, found in list(roads.items())[:MOST_ROADS_NAMED]:
         name = f"Road {listing([road])}: " if len(trace.states.road.names) > 1 else ""
         findings += [Finding(name + finding.text, finding.advice) for finding in found]
@@ -117,11 +124,16 @@ def _repeats(states: States, *, whole: bool) -> Iterator[str]:
         yield f"Rows that repeat another: {repeats:,}{extent}. One of each is used."
 
 
-def _speeds(states: States) -> Iterator[Finding]:
-    if len(states) and (speed := median(states.speed)) > FASTEST_TYPICAL:
+def _speeds(states: States, *, has_speeds: bool) -> Iterator[Finding]:
+    speeds = states.speed
+    if len(states) and not has_speeds:  # over a long baseline, jitter does not pass for speed
+        moves = Moves.of(far_apart(states))
+        speeds = np.abs(moves[moves.seconds > 0].speeds)
+    speeds = speeds[~np.isnan(speeds)]
+    if len(speeds) and (speed := median(speeds)) > FASTEST_TYPICAL:
         yield Finding(
             f"The typical speed is {speed * 3.6:.0f} km/h, which suggests another unit.",
-            "Try --unit distance=ft, or --unit speed=km/h.",
+            f"Try --unit distance=ft{', or --unit speed=km/h' * has_speeds}.",
         )
 
 

@@ -56,6 +56,8 @@ class Trace:
     lane_chains: dict[str, tuple[str, float]] = field(default_factory=dict)
     # Roads whose positions or coordinates contradict their speeds: their rates mean nothing.
     untrusted_roads: list[str] = field(default_factory=list)
+    # Roads whose file states no speeds, so that there are none for positions to contradict.
+    roads_without_speeds: set[str] = field(default_factory=set)
     # Road: the point of a vehicle that its coordinates mark, where the format settles that.
     references: dict[str, str] = field(default_factory=dict)
     stated_leaders: StatedLeaders | None = None

@@ -118,6 +118,23 @@ def test_coordinates_are_judged_through_their_noise(tmp_path, speed, heading, sc
     assert warned(trace, words) if words else not trace.ledger.warnings
 
 
+@pytest.mark.parametrize("flags", [[], ["--separate"]])
+@pytest.mark.parametrize(("speed", "noise"), [(0, 0.3), (1, 1.0), (8, 1.5)])
+def test_a_file_without_speeds_has_none_to_contradict(tmp_path, replay, speed, noise, flags):
+    jitter = iter(np.random.default_rng(2).normal(0, noise, 2000))
+    rows = [["time", "id", "x", "y"]] + [
+        [t / 10, n, 30 * n + speed * t / 10 + next(jitter), next(jitter)]
+        for t in range(150)
+        for n in range(4)
+    ]
+    summary = replay(
+        *(save(tmp_path / name, rows) for name in ("a.csv", "b.csv")), *flags, "--json"
+    )
+    assert summary["untrusted_roads"] == []
+    assert not said(summary, "--unit")
+    assert not said(summary, "speeds say")
+
+
 @pytest.mark.parametrize("most", [20_000, 10])
 @pytest.mark.parametrize(
     ("leader", "gap", "words"),

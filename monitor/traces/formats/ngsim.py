@@ -184,6 +184,8 @@ class _Reading:
             complete(part, self.options, derive_speed=derive_speed)
 
         trace.finish(last_steps, by_track=derive_speed or self.options.positions == "both")
+        if derive_speed:
+            trace.roads_without_speeds = set(trace.states.road.names.to_pylist())
 
     def _roads(self, rows: Rows, sites: Labels, time: Floats, heading: Ints) -> Labels:
         origins, origin = np.zeros(1), np.zeros(rows.count, np.int64)

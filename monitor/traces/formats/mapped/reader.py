@@ -117,6 +117,8 @@ def read_table(
 
     by_track = not has_speeds or options.positions == "both" or on_links
     trace.finish(last_steps, by_track=by_track or (first_headings and not has_positions))
+    if not has_speeds:
+        trace.roads_without_speeds = set(trace.states.road.names.to_pylist())
     return trace
 
 
