@@ -8,6 +8,7 @@ import numpy as np
 from monitor.columns.labels import Labels
 from monitor.columns.states import States
 from monitor.errors import InputError, listing
+from monitor.incidents.replayed import with_incidents
 from monitor.outputs.summary import Summary, summarize
 from monitor.outputs.tally import Tally
 from monitor.pipeline import offline
@@ -66,7 +67,7 @@ def replay(
     tally = tally or Tally()
     check = CrossCheck(trace.stated_leaders, followers) if trace.stated_leaders else None
     results = offline.run(trace.recorded(), settings, selection=followers, open_messages=False)
-    for result in results:
+    for result in with_incidents(results, settings, trace.untrusted_roads):
         for output in (tally.add, *outputs, *([check.add] if check else [])):
             output(result)
     if check:

@@ -26,15 +26,21 @@ class DemoAlarms:
         engine.shown = self._store.shown()
         notices = engine.push(delivery.states, delivery.time) + engine.turn(delivery.time)
         delay = time.perf_counter() - started
+        incidents, clips = engine.incidents.take()
         update = StatusUpdate(
             alarms=[notice.alarm for notice in notices],
             delays=[delay for notice in notices if notice.stamp is not None],
             left_out=engine.take_left_out(),
             roads=list(engine.roads),
             presents={road: replace(now, delay=delay) for road, now in engine.presents.items()},
+            incidents=incidents,
+            clips=clips,
+            untrusted_roads=engine.incidents.untrusted_roads,
         )
         self._store.post(update)
 
     def stop(self) -> None:
         if self._enabled:
-            self._store.post(StatusUpdate(alarms=[notice.alarm for notice in self._engine.stop()]))
+            alarms = [notice.alarm for notice in self._engine.stop()]
+            incidents, clips = self._engine.incidents.take()
+            self._store.post(StatusUpdate(alarms=alarms, incidents=incidents, clips=clips))

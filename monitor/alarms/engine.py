@@ -16,6 +16,7 @@ from monitor.columns.counts import Counts
 from monitor.columns.frames import Frames
 from monitor.columns.sorting import order_by
 from monitor.columns.states import TICKS_PER_SECOND, States
+from monitor.incidents.live import LiveIncidents
 from monitor.pipeline.dormant import Dormant
 from monitor.pipeline.pairing import Paired, Pairing, PairingState
 from monitor.settings import Settings
@@ -37,7 +38,7 @@ class AlarmEngine:
         self._early = EarlyFrames(self._clocks, self._progress, settings.alarm.carry / 2)
         self._latest = LatestStates(settings, self._progress)
         self._pairing, self._dormant = Pairing(settings), Dormant[PairingState]()
-        self._active = ActiveAlarms()
+        self._active, self.incidents = ActiveAlarms(), LiveIncidents(settings)
         self._watched, self._silent = LastHeard(), LastHeard()
         self._gathered: list[tuple[States, Notes]] = []
         self._next_step = 0.0
@@ -111,9 +112,11 @@ class AlarmEngine:
             self._progress.ended = []
             self._pairing.state = self._dormant.take(ended, self._pairing.state).without(ended)
             notices += self._active.end(ended, "feed_stopped")
+        self.incidents.turn(now, ended)
         return notices
 
     def stop(self) -> list[Notice]:
+        self.incidents.stop()
         return self._active.end(None, "monitor_stopped")
 
     def _admit(self, frames: Frames, whole: Bools, now: float) -> tuple[Ints, Floats, Bools]:
@@ -183,6 +186,7 @@ class AlarmEngine:
             steps, stamp = steps.without_rows(repeats), stamp[~repeats]
         paired = self._pairing.run(steps)
         self._keep_presents(steps, paired, stamp, now)
+        self.incidents.advance(paired, now)
         return self._active.advance(paired, stamp)
 
     def _keep_presents(self, steps: Frames, paired: Paired, stamp: Floats, now: float) -> None:

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from monitor.alarms.present import Present
-from monitor.pipeline.published import Alarm
+from monitor.columns.states import States
+from monitor.incidents.log import IncidentLog
+from monitor.pipeline.published import Alarm, Incident
 
 # `unpublished`: alarms are found and shown, but their topic cannot be written.
 Condition = Literal["off", "starting", "on", "unpublished", "down"]
@@ -28,6 +30,11 @@ class StatusUpdate:
     unpublished: int = 0
     roads: Collection[str] = ()  # that are heard from now
     presents: dict[str, Present] = field(default_factory=dict)
+    incidents: list[Incident] = field(default_factory=list)
+    clips: list[tuple[str, States]] = field(default_factory=list)  # pieces, by incident
+    untrusted_roads: Collection[str] = ()  # on which no incident can open
+    incidents_published: bool = True
+    unpublished_incidents: int = 0
 
 
 class StatusStore:
@@ -35,12 +42,17 @@ class StatusStore:
         self._lock, self._clock = threading.Lock(), clock
         self.condition = condition
         self.listeners: list[Callable[[StatusUpdate], object]] = []
+        self.incidents, self.incidents_published = IncidentLog(clock), True
+        self.untrusted_roads: Collection[str] = ()
         self._standing: dict[str, Alarm] = {}
         self._cleared: deque[Alarm] = deque(maxlen=_KEPT_ALARMS)
         self._presents: dict[str, Present] = {}
         self._asked: dict[str, float] = {}
 
     def post(self, update: StatusUpdate) -> None:
+        self.incidents.add(update.incidents, update.clips)
+        self.untrusted_roads = update.untrusted_roads
+        self.incidents_published = update.incidents_published and update.condition != "down"
         with self._lock:
             self.condition, self._presents = update.condition, update.presents
             for alarm in update.alarms:

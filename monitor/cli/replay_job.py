@@ -16,6 +16,7 @@ from monitor.errors import InputError
 from monitor.outputs.pair_table import SCHEMA, PairTable
 from monitor.outputs.summary_text import as_text
 from monitor.outputs.table_file import table_writer, write_episodes
+from monitor.outputs.tally import Tally
 from monitor.pipeline.results import Result
 from monitor.pipeline.selection import EVERYWHERE, Range, Selection
 from monitor.replay import check_step, narrow, replay, settings_for
@@ -48,6 +49,8 @@ class Outputs:
     topic: str | None
     speed: float
     encoding: Literal["state", "frame", "arrow"]
+    incidents: Path | None = None
+    details: bool = False
 
 
 def run(
@@ -59,13 +62,14 @@ def run(
         ("--report", to.report, (".html", ".htm")),
         ("--episodes", to.episodes, (".jsonl", ".ndjson", ".json", ".csv", ".parquet", ".geojson")),
         ("--pairs", to.pairs, (".csv", ".parquet", ".jsonl")),
+        ("--incidents", to.incidents, (".jsonl", ".ndjson")),
     )
     check_paths(files, options, settings, targets)
     with ExitStack() as stack:
         # Opened first, so that a bad path is known before a long read.
-        report_file, episodes_file, pairs_file = (
+        report_file, episodes_file, pairs_file, incidents_file = (
             stack.enter_context(replacing(path)) if path else None
-            for path in (to.report, to.episodes, to.pairs)
+            for path in (to.report, to.episodes, to.pairs, to.incidents)
         )
         with progress("Reading") as show:
             trace = read_traces(files, replace(options, may_spill=True), show)
@@ -89,7 +93,11 @@ def run(
         with progress("Testing") as show:
             advance = _counting(show, trace.ledger.states)
             outputs.append(lambda result: advance(result.used))
-            summary, episodes = replay(trace, settings, selection, outputs)
+            tally = Tally()
+            summary, episodes = replay(trace, settings, selection, outputs, tally)
+        incidents = sorted(tally.incidents, key=lambda one: (one.start, one.road, one.id))
+        if incidents_file:
+            incidents_file.writelines(f"{one.model_dump_json()}\n".encode() for one in incidents)
         if episodes_file and to.episodes:
             write_episodes(episodes_file, to.episodes.suffix.lower(), episodes)
         if report_file:

@@ -6,7 +6,7 @@ from msgspec import structs
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from monitor.columns.validation import MAX_TEXT_BYTES, RANGES
-from monitor.pipeline.published import Alarm, Episode
+from monitor.pipeline.published import Alarm, Episode, Incident
 
 Name = Annotated[str, Field(min_length=1, max_length=MAX_TEXT_BYTES)] | int
 _PLACES: list[Any] = [
@@ -95,6 +95,7 @@ MODELS: dict[str, type[BaseModel]] = {
     "frame": Frame,
     "episode": _episode_model(),
     "alarm": Alarm,
+    "incident": Incident,
     "dead-letter": DeadLetter,
 }
 

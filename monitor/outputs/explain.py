@@ -1,5 +1,6 @@
 """Why an episode failed, in words."""
 
+from monitor.incidents.sentence import place as place
 from monitor.pipeline.published import Episode
 from monitor.safety.braking_paths import BrakingPaths
 
@@ -35,17 +36,6 @@ def paths_at_peak(episode: Episode) -> BrakingPaths:
 def severity(episode: Episode) -> tuple[bool, float, float]:
     """Sorts the worst last. Suspect episodes come first, then mere overlaps, by depth."""
     return episode.suspect is None, episode.peak_demand or 0, -episode.min_gap
-
-
-def place(episode: Episode) -> str:
-    """Returns where the follower was at the peak: its coordinates if it has them, or lane and
-    position.
-    """
-    if episode.lat is not None and episode.lon is not None:
-        return f"lat {episode.lat:.6f}, lon {episode.lon:.6f}"
-    if episode.x is not None and episode.y is not None:
-        return f"x {episode.x:.1f} m, y {episode.y:.1f} m"
-    return f"lane {episode.lane}, {episode.position:.0f} m"
 
 
 def explain(episode: Episode) -> str:

@@ -33,6 +33,8 @@ class Summary:
     early_warnings: int
     alarms: int  # steps of pairs
     alarms_raised: int
+    incidents: int
+    crashes: int  # incidents with one
     episodes: int
     episodes_by_cause: dict[str, int]
     short_episodes: int
@@ -117,6 +119,8 @@ def summarize(trace: Trace, tally: Tally, settings: Settings, selection: Selecti
         early_warnings=tally.counts["early_warnings"],
         alarms=tally.counts["alarms"],
         alarms_raised=tally.alarms_raised,
+        incidents=len(tally.incidents),
+        crashes=sum(incident.crash for incident in tally.incidents),
         episodes=episodes,
         episodes_by_cause=dict(Counter(e.cause for e in tally.episodes).most_common()),
         short_episodes=tally.events["short_episodes"],

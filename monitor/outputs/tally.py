@@ -9,7 +9,7 @@ import numpy as np
 from monitor.columns.labels import Labels
 from monitor.columns.states import TICKS_PER_SECOND
 from monitor.outputs.timeline import Timeline
-from monitor.pipeline.published import Episode
+from monitor.pipeline.published import Episode, Incident
 from monitor.pipeline.results import Result
 from monitor.pipeline.tested import Tested
 from monitor.safety import measures
@@ -30,6 +30,7 @@ class Tally:
     min_ttc: float = math.inf
     max_drac: float = 0
     episodes: list[Episode] = field(default_factory=list)  # the closed ones
+    incidents: list[Incident] = field(default_factory=list)  # the closed ones
     dropped: Counter[str] = field(default_factory=Counter)
     events: Counter[str] = field(default_factory=Counter)
     stuck: Counter[tuple[str, str]] = field(default_factory=Counter)  # (road, vehicle): steps
@@ -62,6 +63,7 @@ class Tally:
     def add(self, result: Result) -> None:
         self.used += result.used
         self.alarms_raised += sum(map(len, result.alarms))
+        self.incidents += [one for one in result.incidents if one.status == "closed"]
         self.verdicts.update((road, trust.sound) for road, trust in result.trust)
         for totals, by_road in ((self.dropped, result.dropped), (self.events, result.events)):
             for (_, name), count in by_road.items():

@@ -64,6 +64,8 @@ def run(
             stages.unfinished = stages.unfinished.of_rows(~batch.ended_rows)
             over.append(alarms.end(batch.silent))
         result.alarms = [events for events in over if events]
+        result.paired = batch.paired
+        result.forgotten_clocks, result.silent_clocks = batch.forgotten, batch.silent
         yield result
 
 

@@ -95,7 +95,8 @@ class PairEventJoiner:
         in_batch = steps.clock.take(last_step) == entries.clock
         latest = np.where(in_batch, steps.tick.take(last_step), entries.end)
 
-        joined = join(_pair_keys(entries), entries.end, step_before, latest, self._calm)
+        keys = pair_keys(entries.clock, entries.follower, entries.leader)
+        joined = join(keys, entries.end, step_before, latest, self._calm)
         events = replace(
             entries[joined.first_entry],
             end=entries.end.take(joined.last_entry),
@@ -121,8 +122,8 @@ class PairEventJoiner:
         return (progress.events[progress.over] or None) if progress else None
 
 
-def _pair_keys(events: PairEvents) -> Ints:
-    key = np.unique(events.clock, return_inverse=True)[1]
-    for names in (events.follower, events.leader):
+def pair_keys(clock: Ints, follower: Labels, leader: Labels) -> Ints:
+    key = np.unique(clock, return_inverse=True)[1]
+    for names in (follower, leader):
         key = key * len(names.names) + names.codes
     return key

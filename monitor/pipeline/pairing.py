@@ -36,6 +36,7 @@ class Paired:
     stuck: Ints
     off_map: dict[str, Ints]
     trust: list[tuple[str, Trust]]
+    trust_steps: list[int]  # at which each of those verdicts was reached
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,7 @@ class Pairing:
             stuck,
             following.off_map,
             [(roads[step], trust) for step, trust in verdicts],
+            [step for step, _ in verdicts],
         )
 
     def _pairs(

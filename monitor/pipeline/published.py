@@ -106,3 +106,36 @@ class Alarm(BaseModel):
     y: float | None = None
     explanation: str
     impact_speed: float | None = Field(None, description=_IMPACT)
+
+
+class Incident(BaseModel):
+    """This is a predicted hard impact or a crash, with all that happens near it. It is sent when
+    it opens, whenever it gets worse, and when it closes.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    version: Literal[1] = 1
+    id: str = Field(description="The same in all of an incident's messages.")
+    status: Literal["open", "closed"]
+    road: str
+    start: float = Field(description="When it opened, on the road's clock.")
+    end: float | None = Field(description="The last time of danger; null while it is open.")
+    time: float = Field(description="The instant that this message describes.")
+    reason: Literal["danger_over", "feed_stopped", "monitor_stopped", "untrusted_road"] | None = (
+        Field(None, description="Why it was closed.")
+    )
+    vehicles: list[str] = Field(description="The first 200, in the order in which they joined.")
+    follower: str = Field(description="With `leader` and the place: its worst pair.")
+    leader: str
+    lane: str
+    position: float
+    lat: float | None = Field(None, description=_PLACE)
+    lon: float | None = None
+    x: float | None = None
+    y: float | None = None
+    impact_speed: float = Field(description=_IMPACT)
+    crash: bool
+    crashes: int = Field(description="Pairs that have crashed.")
+    crash_speed: float | None = Field(description="The closing speed of the hardest crash.")
+    explanation: str

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 from monitor.columns.counts import Counts
 from monitor.pipeline.pair_events import PairEvents
-from monitor.pipeline.published import Episode
+from monitor.pipeline.pairing import Paired
+from monitor.pipeline.published import Episode, Incident
 from monitor.pipeline.tested import Tested
 from monitor.pipeline.trust import Trust
 
@@ -18,3 +19,8 @@ class Result(Counts):
     alarms: list[PairEvents] = field(default_factory=list)  # those that are over; only in a replay
     trust: list[tuple[str, Trust]] = field(default_factory=list)  # new verdicts, with their roads
     wants_open_messages: bool = True
+    # Only in a replay: its incident messages, and what `incidents.replayed` makes them from.
+    incidents: list[Incident] = field(default_factory=list)
+    paired: Paired | None = None
+    forgotten_clocks: list[int] = field(default_factory=list)  # before these steps
+    silent_clocks: list[int] = field(default_factory=list)  # after them

@@ -32,6 +32,7 @@ class KafkaSettings(Section):
     topic: TopicName = "vehicle-states"
     episodes_topic: TopicName = "safety-episodes"
     alarms_topic: TopicName = "safety-alarms"
+    incidents_topic: TopicName = "safety-incidents"
     dead_letter_topic: TopicName | None = None
     recovery_topic: TopicName = "brakewatch-recovery"
     group: str = Field("brakewatch", min_length=1, max_length=200)
@@ -69,6 +70,11 @@ class KafkaSettings(Section):
         """Another topic has the alarms' default name, so there is nowhere to send alarms."""
         return self.alarms_topic in self._other_topics()
 
+    @property
+    def incidents_topic_is_taken(self) -> bool:
+        """Another topic has the incidents' default name, so there is nowhere to send them."""
+        return self.incidents_topic in {*self._other_topics(), self.alarms_topic}
+
     def _other_topics(self) -> set[str]:
         return {self.topic, self.episodes_topic, self.dead_letters, self.recovery_topic}
 
@@ -79,6 +85,9 @@ class KafkaSettings(Section):
         default = type(self).model_fields["alarms_topic"].default
         if self.alarms_topic_is_taken and self.alarms_topic != default:
             raise ValueError("the alarms topic must differ from the other topics")
+        default = type(self).model_fields["incidents_topic"].default
+        if self.incidents_topic_is_taken and self.incidents_topic != default:
+            raise ValueError("the incidents topic must differ from the other topics")
         return self
 
     @model_validator(mode="after")

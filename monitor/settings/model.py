@@ -12,6 +12,7 @@ from monitor.safety.manageability import DEFAULT_GAP_TOLERANCE
 from monitor.safety.safe_speed import Rule
 from monitor.safety.warning import DEFAULT_LOOK_AHEAD, DEFAULT_MARGIN
 from monitor.settings.alarm import AlarmSettings
+from monitor.settings.incident import IncidentSettings
 from monitor.settings.ingest import IngestSettings
 from monitor.settings.kafka import KafkaSettings
 from monitor.settings.section import Address, Section, merged
@@ -84,6 +85,7 @@ class Settings(RoadSettings):
     log_format: Literal["json", "text"] = "json"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     alarm: AlarmSettings = AlarmSettings()
+    incident: IncidentSettings = IncidentSettings()
     ingest: IngestSettings = IngestSettings()
     limits: Limits = Limits()
     kafka: KafkaSettings = KafkaSettings()

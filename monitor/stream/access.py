@@ -80,6 +80,9 @@ def _topics(admin: KafkaAdminClient, settings: Settings) -> Iterator[Finding]:
     }
     if settings.alarm.enabled and not kafka.alarms_topic_is_taken:
         needs[kafka.alarms_topic] = (["Write"], "warning", ", so no alarm will be sent")
+        if not kafka.incidents_topic_is_taken:
+            effect = ", so incidents will not be sent, or not closed after a failure"
+            needs[kafka.incidents_topic] = (["Read", "Write"], "warning", effect)
     described = topics.describe(admin, needs)
     for name, (operations, level, effect) in needs.items():
         topic = described[name]

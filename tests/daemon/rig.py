@@ -22,6 +22,7 @@ class Rig(ExitStack):
         self.broker, self.folder, self.topic = broker, folder, f"t{uuid.uuid4().hex[:8]}"
         self.episodes_topic, self.recovery_topic = f"{self.topic}-out", f"{self.topic}-recovery"
         self.alarms_topic, self.partitions = f"{self.topic}-alarms", partitions
+        self.incidents_topic = f"{self.topic}-incidents"
         self.kafka = KafkaSettings(bootstrap=broker.bootstrap)
         self.client = {"bootstrap_servers": broker.bootstrap, "reconnect_backoff_max_ms": 500}
         with self.admin() as admin:
@@ -43,6 +44,7 @@ class Rig(ExitStack):
             "kafka__alarms_topic": self.alarms_topic,
             "kafka__bootstrap": self.broker.bootstrap,
             "kafka__commit_interval": 0.5,
+            "kafka__incidents_topic": self.incidents_topic,
             "kafka__partitions": 2,
             "kafka__recovery_topic": self.recovery_topic,
         } | settings

@@ -96,6 +96,7 @@ def test_without_the_right_to_create_their_topic_the_rest_goes_on(rig):
     rig.expect_episodes(replayed(rows))
     wait_for(lambda: watcher.total("unpublished_alarms_total"), "the count")
     assert (watcher.total("alarms_total"), watcher.total("alarms_up")) == (1, 0)
-    (complaint,) = [line for line in watcher.logged() if line["level"] == "error"]
-    assert complaint["topic"] == rig.alarms_topic
-    assert "cannot be published" in complaint["message"]
+    wait_for(lambda: watcher.total("incidents_up") == 0, "the incidents' own complaint")
+    complaints = [line for line in watcher.logged() if line["level"] == "error"]
+    assert sorted(line["topic"] for line in complaints) == [rig.alarms_topic, rig.incidents_topic]
+    assert all("cannot be published" in line["message"] for line in complaints)

@@ -27,6 +27,12 @@ def replay(
     as_json: Annotated[
         bool, Option("--json", help="Print the summary as JSON.", rich_help_panel=_OUTPUT)
     ] = False,
+    details: Annotated[
+        bool, Option("--details", help="Print every measure.", rich_help_panel=_OUTPUT)
+    ] = False,
+    incidents: Annotated[
+        Path | None, _flag("--incidents", "FILE.jsonl", "Each incident, as it closed.", _OUTPUT)
+    ] = None,
     report: Annotated[
         Path | None, _flag("--report", "FILE.html", "One page that works offline.", _OUTPUT)
     ] = None,
@@ -91,5 +97,16 @@ def replay(
 
     from monitor.cli.replay_job import Filters, Outputs, run
 
-    outputs = Outputs(as_json, report, episodes, pairs, bool(bootstrap), topic, speed, encoding)
+    outputs = Outputs(
+        as_json,
+        report,
+        episodes,
+        pairs,
+        bool(bootstrap),
+        topic,
+        speed,
+        encoding,
+        incidents,
+        details,
+    )
     run(files, how, settings, Filters(road or [], time, lane or [], position), outputs)

@@ -71,6 +71,9 @@ def watch(
     alarms_topic: Annotated[
         str | None, Option(help="Topic for alarms.", show_default="safety-alarms")
     ] = None,
+    incidents_topic: Annotated[
+        str | None, Option(help="Topic for incidents.", show_default="safety-incidents")
+    ] = None,
 ) -> None:
     """Test the states on a Kafka topic; publish episodes, metrics and a live page."""
     settings = options.settings_from(
@@ -80,6 +83,7 @@ def watch(
             "topic": topic,
             "episodes_topic": episodes_topic,
             "alarms_topic": alarms_topic,
+            "incidents_topic": incidents_topic,
             "group": group,
             "from_beginning": from_beginning or None,
         },
@@ -117,6 +121,7 @@ def watch(
     from monitor.outputs.live.server import serve
     from monitor.outputs.live.view import LiveView
     from monitor.outputs.metrics.alarms import AlarmMetrics
+    from monitor.outputs.metrics.incidents import IncidentMetrics
     from monitor.outputs.metrics.registry import Metrics
     from monitor.stream.alarms.supervisor import Supervisor
     from monitor.stream.daemon import Daemon
@@ -125,6 +130,7 @@ def watch(
     metrics = Metrics(settings)
     store = StatusStore("starting" if settings.alarm.enabled else "off")
     AlarmMetrics(metrics.registry, store, settings.limits.roads)
+    IncidentMetrics(metrics.registry, store, settings.limits.roads)
     live = LiveView(settings, metrics, store)
     daemon = Daemon(settings, metrics, live)
     load_compiled_code()  # before /readyz answers, and before the alarm process is forked
@@ -192,7 +198,9 @@ def record(
 
 
 def schema(
-    message: Annotated[Literal["state", "frame", "episode", "alarm", "dead-letter"], Argument()],
+    message: Annotated[
+        Literal["state", "frame", "episode", "alarm", "incident", "dead-letter"], Argument()
+    ],
 ) -> None:
     """Print a message's JSON Schema."""
     from monitor.messages.schemas import json_schema

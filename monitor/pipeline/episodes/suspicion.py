@@ -10,6 +10,7 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.motion import Moves
 from monitor.pipeline.history import History
+from monitor.pipeline.pairing import Paired
 from monitor.pipeline.published import Suspicion
 from monitor.pipeline.tested import Pairs, Tested
 
@@ -17,7 +18,7 @@ _DEEPEST_CRUSH = (
     1.0  # metres that bodies can sink into each other without a violent change of speed
 )
 _VIOLENT, _IMPACT_SECONDS = 4.5, 0.5  # m/s^2: an impact, or a driver trying to avoid one
-_HARDEST_BRAKING, _SPEED_NOISE = 12.0, 2.0  # m/s^2, m/s
+HARDEST_BRAKING, _SPEED_NOISE = 12.0, 2.0  # m/s^2, m/s
 _LEAST_JUMP, _NOISE_MARGIN = 3.0, 4 * np.sqrt(2)  # metres; standard deviations of a position
 _IN_CONTACT = 0.5  # metres
 _MOVING, _SAME_SPEED = 1.0, 1.0  # m/s
@@ -33,7 +34,7 @@ class Sign(IntFlag):
     STUCK_SPEED = auto()
 
 
-def signs(tested: Tested, history: History, pairs: Pairs) -> Ints:
+def signs(tested: Tested | Paired, history: History, pairs: Pairs) -> Ints:
     vehicles = tested.vehicles
     assert vehicles.length is not None
     found = np.zeros(len(pairs), np.int64)
@@ -71,7 +72,7 @@ def signs(tested: Tested, history: History, pairs: Pairs) -> Ints:
             jolt = -gained if own_rows is pairs.follower else np.abs(gained)
             mark(Sign.VIOLENCE, overlapping[jolt > _VIOLENT * np.maximum(span, _IMPACT_SECONDS)])
         change = np.abs(moves.speed_after - moves.speed_before)
-        impossible = change > _HARDEST_BRAKING * moves.seconds + _SPEED_NOISE
+        impossible = change > HARDEST_BRAKING * moves.seconds + _SPEED_NOISE
         mark(Sign.SPEED_JUMP, seen & impossible & ~in_contact.take(own_rows))
         noise = 0 if vehicles.accuracy is None else np.nan_to_num(vehicles.accuracy.take(own_rows))
         mark(Sign.POSITION_JUMP, seen & _jumped(moves, noise))
@@ -80,7 +81,7 @@ def signs(tested: Tested, history: History, pairs: Pairs) -> Ints:
 
 def _jumped(moves: Moves, noise: Floats | float) -> Bools:
     """Marks the moves that neither their speeds, nor braking, nor noise can explain."""
-    allowed = _LEAST_JUMP + _NOISE_MARGIN * noise + _HARDEST_BRAKING / 4 * moves.seconds**2
+    allowed = _LEAST_JUMP + _NOISE_MARGIN * noise + HARDEST_BRAKING / 4 * moves.seconds**2
     jumped: Bools = moves.unexplained_metres > allowed
     return jumped
 

@@ -6,18 +6,18 @@ import time
 from collections import deque
 
 from kafka import KafkaProducer
-from kafka.errors import AuthorizationError, KafkaError, KafkaTimeoutError
+from kafka.errors import AuthorizationError, KafkaError
 
 from monitor.errors import BrakewatchError
 from monitor.logs import fields
 from monitor.pipeline.published import Alarm
 from monitor.settings import KafkaSettings
 from monitor.stream import connection
-from monitor.stream.send_queue import Record, SendQueue, ordered_producer
+from monitor.stream.alarms.producer import RETRY_INTERVAL, connected_producer
+from monitor.stream.send_queue import Record, SendQueue
 
 log = logging.getLogger(__name__)
 
-_RETRY_INTERVAL = 10.0
 _DELIVERY_SECONDS = 5  # after this a raised alarm is old news, and is given up
 _MOST_OWED = 50_000
 
@@ -85,7 +85,7 @@ class Sender:
         else:
             self.unpublished += 1
         if producer := self._producer:  # the topic may be gone, and asking for it again would block
-            self._producer, self._next_attempt = None, time.monotonic() + _RETRY_INTERVAL
+            self._producer, self._next_attempt = None, time.monotonic() + RETRY_INTERVAL
             closing = producer, _DELIVERY_SECONDS
             threading.Thread(target=connection.close, args=closing, daemon=True).start()
             self._forbidden = isinstance(error, AuthorizationError)
@@ -94,26 +94,17 @@ class Sender:
     def _connect(self) -> None:
         kafka = self._kafka
         try:
-            with connection.explained(kafka):
-                wanted = {kafka.alarms_topic: {"num_partitions": kafka.partitions}}
-                connection.ensure_topics(kafka, wanted)
-                producer = ordered_producer(
-                    kafka,
-                    wanted,
-                    max_block_ms=500,
-                    request_timeout_ms=500 * _DELIVERY_SECONDS,
-                    delivery_timeout_ms=1000 * _DELIVERY_SECONDS,
-                )
-                try:
-                    _await_metadata(producer, kafka)
-                except KafkaError:
-                    connection.discard(producer)
-                    raise
-            self._producer = producer
+            self._producer = connected_producer(
+                kafka,
+                kafka.alarms_topic,
+                max_block_ms=500,
+                request_timeout_ms=500 * _DELIVERY_SECONDS,
+                delivery_timeout_ms=1000 * _DELIVERY_SECONDS,
+            )
             if not self._forbidden:  # otherwise only a message that gets through shows a cure
                 self.problem = None
         except BrakewatchError as error:
-            self._next_attempt = time.monotonic() + _RETRY_INTERVAL
+            self._next_attempt = time.monotonic() + RETRY_INTERVAL
             self._complain(str(error))
 
     def _complain(self, problem: str) -> None:
@@ -121,14 +112,3 @@ class Sender:
             about = fields(topic=self._kafka.alarms_topic, error=problem)
             log.error("alarms cannot be published; everything else goes on", extra=about)
         self.problem = problem
-
-
-def _await_metadata(producer: KafkaProducer, kafka: KafkaSettings) -> None:
-    deadline = time.monotonic() + kafka.connect_timeout
-    while True:
-        try:
-            producer.partitions_for(kafka.alarms_topic)
-            return
-        except KafkaTimeoutError:
-            if time.monotonic() > deadline:
-                raise

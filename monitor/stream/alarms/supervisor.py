@@ -11,8 +11,9 @@ from dataclasses import replace
 from typing import Any, Self
 
 from monitor.alarms.status import StatusStore, StatusUpdate
+from monitor.incidents.sentence import cut_short
 from monitor.outputs.live.server import Health
-from monitor.pipeline.published import Alarm
+from monitor.pipeline.published import Alarm, Incident
 from monitor.settings import Settings
 from monitor.stream.alarms.worker import Orders, work
 
@@ -75,10 +76,11 @@ class Supervisor:
 
     def _supervise(self) -> None:
         owed: list[Alarm] = []
+        unclosed: list[Incident] = []
         while not self._stopping.wait(_INTERVAL):
             try:
-                self._line.send(Orders(self._offsets(), self._store.shown(), owed))
-                owed = []
+                self._line.send(Orders(self._offsets(), self._store.shown(), owed, unclosed))
+                owed, unclosed = [], []
                 if not self._line.poll(_SILENCE):
                     raise TimeoutError
                 update, self._reading = self._line.recv()
@@ -86,7 +88,8 @@ class Supervisor:
                 log.error("the alarm process has stopped; starting another")
                 ended = {"status": "cleared", "reason": "monitor_stopped"}
                 owed += [alarm.model_copy(update=ended) for alarm in self._store.standing()]
-                self._store.post(StatusUpdate("down", owed))
+                unclosed += map(cut_short, self._store.incidents.open())
+                self._store.post(StatusUpdate("down", owed, incidents=unclosed))
                 self._process.kill()
                 self._process.join()
                 self._line.close()

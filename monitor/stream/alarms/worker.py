@@ -20,8 +20,9 @@ from monitor.alarms.active import Notice
 from monitor.alarms.engine import AlarmEngine
 from monitor.alarms.status import StatusUpdate
 from monitor.messages.decoder import decode
-from monitor.pipeline.published import Alarm
+from monitor.pipeline.published import Alarm, Incident
 from monitor.settings import Settings
+from monitor.stream.alarms.incident_outlet import IncidentOutlet
 from monitor.stream.alarms.sender import Sender
 from monitor.stream.alarms.tail import Tail
 
@@ -36,6 +37,7 @@ class Orders:
     offsets: dict[int, int] = field(default_factory=dict)  # of the partitions that the daemon owns
     shown: list[str] = field(default_factory=list)
     owed: list[Alarm] = field(default_factory=list)  # to clear what a dead predecessor had raised
+    unclosed: list[Incident] = field(default_factory=list)  # the same for its incidents
 
 
 def work(settings: Settings, line: Connection, daemons_end: Connection | None) -> None:
@@ -58,6 +60,7 @@ class _Worker:
         self._orders, self._ordered_at = Orders(), time.monotonic()
         self._lock, self._update = threading.Lock(), StatusUpdate("starting")
         self._owed: list[Alarm] = []
+        self._incidents = IncidentOutlet(settings)
         self._reading: frozenset[int] = frozenset()
         self._status = Path(f"/proc/{os.getppid()}/stat")
         self._answering = threading.Thread(target=self._answer, daemon=True)
@@ -82,6 +85,7 @@ class _Worker:
                 self._publish(self._engine.turn(time.time()))
                 self._answering.join(0.25)
         self._publish(self._engine.stop())
+        self._incidents.close()
         if self._sender:
             self._sender.close()
 
@@ -102,11 +106,13 @@ class _Worker:
             decoded = decode([record.value for record in some], self._settings.limits)
             stamps = np.array([record.timestamp for record in some]) / 1000
             stamps[stamps < 0] = now
+            self._incidents.note_sources(decoded, some)
             self._publish(engine.push(decoded.states, now, decoded.message, decoded.whole, stamps))
         self._publish(engine.turn(time.time()))
         while self._owed and not sender.starting:
             sender.owe(self._owed.pop())
         sender.turn()
+        self._incidents.turn(tail.partitions, engine.roads)
 
         starting = sender.starting or tail.partitions != orders.offsets.keys()
         with self._lock:
@@ -116,6 +122,9 @@ class _Worker:
             update.unpublished, sender.unpublished = update.unpublished + sender.unpublished, 0
             update.roads, update.presents = list(engine.roads), engine.presents
             update.left_out += engine.take_left_out()
+            update.untrusted_roads = engine.incidents.untrusted_roads
+            update.incidents_published = self._incidents.published
+            update.unpublished_incidents += self._incidents.take_unpublished()
             self._reading = tail.partitions
 
     def _publish(self, notices: Iterable[Notice]) -> None:
@@ -126,6 +135,11 @@ class _Worker:
                 self._update.alarms.append(notice.alarm)
                 if notice.stamp is not None:
                     self._update.delays.append(max(time.time() - notice.stamp, 0))
+        incidents, clips = self._engine.incidents.take()
+        self._incidents.send(incidents)
+        with self._lock:
+            self._update.incidents += incidents
+            self._update.clips += clips
 
     def _in_force(self) -> bool:
         """A daemon that is suspended, or silent for a session, is losing its partitions."""
@@ -140,9 +154,14 @@ class _Worker:
             while True:
                 self._orders, self._ordered_at = self._line.recv(), time.monotonic()
                 self._owed += self._orders.owed
+                self._incidents.owed += self._orders.unclosed
                 with self._lock:
                     update, reading = self._update, self._reading
                     self._update = StatusUpdate(
-                        update.condition, roads=update.roads, presents=update.presents
+                        update.condition,
+                        roads=update.roads,
+                        presents=update.presents,
+                        untrusted_roads=update.untrusted_roads,
+                        incidents_published=update.incidents_published,
                     )
                 self._line.send((update, reading))
