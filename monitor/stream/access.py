@@ -8,6 +8,7 @@ from typing import Literal
 
 from kafka import KafkaAdminClient
 from kafka import errors as kafka_errors
+from kafka.protocol.api_key import ApiKey
 
 from monitor.errors import BrakewatchError
 from monitor.logs import fields
@@ -16,6 +17,9 @@ from monitor.stream import connection, internals, topics
 from monitor.stream.transactions import transactional_id
 
 log = logging.getLogger(__name__)
+
+# From this version on, a transaction's offsets name the group's generation (KIP-447).
+_FENCING_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ def _permissions(admin: KafkaAdminClient, settings: Settings) -> list[Finding]:
     return [
         *_topics(admin, settings),
         _group(admin, settings.kafka),
-        *_transactions(settings.kafka),
+        *_transactions(admin, settings.kafka),
     ]
 
 
@@ -112,8 +116,15 @@ def _group(admin: KafkaAdminClient, kafka: KafkaSettings) -> Finding:
     return Finding("ok", f"Read on {group}")
 
 
-def _transactions(kafka: KafkaSettings) -> Iterator[Finding]:
+def _transactions(admin: KafkaAdminClient, kafka: KafkaSettings) -> Iterator[Finding]:
     if not kafka.exactly_once:
+        return
+    if admin.api_versions().get(ApiKey.TxnOffsetCommit, (0, 0))[1] < _FENCING_VERSION:
+        yield Finding(
+            "fatal",
+            "kafka.exactly_once needs Kafka 2.5 or later: this broker cannot refuse the "
+            "transaction of a worker that has been replaced",
+        )
         return
     ids = f"transactional ids that begin with {kafka.group}-"
     producer = connection.producer(kafka, transactional_id=transactional_id(kafka))
