@@ -82,18 +82,23 @@ def replay(
 
 
 def settings_for(trace: Trace, settings: Settings) -> Settings:
-    """Where a format settles the point that its coordinates mark, the setting does not count."""
+    """Where a format settles the point that its coordinates mark, the setting does not count.
+
+    A map that a file holds is used where the settings give none.
+    """
     points = trace.references
     if len(set(points.values())) == 1 and len(points) >= len(trace.states.road.names):
         settings = settings.model_copy(update={"reference": next(iter(points.values()))})
-    own = {
-        road: RoadSettings(
-            **{name: getattr(settings.for_road(road), name) for name in RoadSettings.model_fields}
-            | {"reference": point}
-        )
-        for road, point in points.items()
-        if settings.for_road(road).reference != point
-    }
+    own = {}
+    for road in {*points, *trace.maps}:
+        given = settings.for_road(road)
+        settled = {
+            "reference": points.get(road, given.reference),
+            "map": given.map or trace.maps.get(road),
+        }
+        if any(getattr(given, name) != value for name, value in settled.items()):
+            values = {name: getattr(given, name) for name in RoadSettings.model_fields}
+            own[road] = RoadSettings(**values | settled)
     return settings.model_copy(update={"roads": settings.roads | own}) if own else settings
 
 

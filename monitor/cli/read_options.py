@@ -23,7 +23,8 @@ Format = Annotated[
     str | None,
     _flag(
         "--format",
-        "native, table, ngsim, openacc, highd, sumo, trj, messages, or a layout such as vissim.",
+        "native, table, ngsim, openacc, highd, commonroad, sumo, trj, messages, or a layout such "
+        "as vissim.",
         metavar="F",
         show_default="from the content",
     ),
@@ -38,7 +39,7 @@ Mapping = Annotated[
     str | None,
     _flag(
         "--mapping",
-        "Paths and units of other JSON messages: cam, carma or a TOML file.",
+        "Paths and units of other JSON messages: carma or a TOML file.",
         metavar="NAME|FILE",
     ),
 ]

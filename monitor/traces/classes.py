@@ -9,6 +9,7 @@ from monitor.arrays import Bools
 from monitor.columns.labels import Labels
 from monitor.columns.states import States
 from monitor.errors import InputError, listing
+from monitor.messages.foreign.class_names import NOT_A_VEHICLE, usual_kind
 from monitor.settings import DEFAULT_KINDS
 from monitor.traces.layouts.layout import PLAIN, Layout
 from monitor.traces.options import ReadOptions
@@ -17,9 +18,13 @@ from monitor.traces.trace import Trace
 
 
 class Classes:
-    """`--kind` beats a configured kind of the class's name, which beats the layout."""
+    """`--kind` beats a configured kind of the class's name, which beats the layout.
 
-    def __init__(self, options: ReadOptions, layout: Layout = PLAIN) -> None:
+    The usual names of bicycles, and of what is no vehicle, come last.
+    """
+
+    def __init__(self, options: ReadOptions, layout: Layout = PLAIN, *, skips: bool = True) -> None:
+        self._configured, self._skips = options.kinds, skips
         usual = {plain_name(name): kind for kind, names in layout.kinds.items() for name in names}
         self._kind = {name: kind for name, kind in usual.items() if name not in options.kinds}
         self._kind |= {plain_name(name): kind.lower() for name, kind in options.classes.items()}
@@ -37,7 +42,8 @@ class Classes:
         return written if kinds == names else Labels.of(kinds).take(written.codes)
 
     def unwanted(self, written: Labels) -> Bools:
-        return _among(written, {name for name, kind in self._kind.items() if not kind})
+        names = map(plain_name, written.names.to_pylist())
+        return _among(written, {name for name in names if self._known(name) == NOT_A_VEHICLE})
 
     def towed(self, written: Labels) -> Bools:
         return _among(written, self._towed)
@@ -48,17 +54,23 @@ class Classes:
         ]
         return [f"Classes: {listing(parts, 20)}."] if parts else []
 
+    def _known(self, plain: str) -> str | None:
+        if plain in self._kind or plain in self._configured:
+            return self._kind.get(plain)
+        usual = usual_kind(plain)
+        return usual if usual or self._skips else None
+
     def _kind_of(self, name: str) -> str:
         plain = plain_name(name)
-        if plain in self._kind:
-            self._used[name] = self._kind[plain]
-            return self._kind[plain]
+        if (kind := self._known(plain)) is not None:
+            self._used[name] = kind
+            return kind
         return plain if plain in DEFAULT_KINDS else name  # a misspelt truck would brake like a car
 
 
 def rename(trace: Trace, options: ReadOptions) -> None:
     """Applies `--kind` to a format whose reader names the classes itself."""
-    states, classes = trace.states, Classes(options)
+    states, classes = trace.states, Classes(options, skips=False)
     if states.kind is not None:
         if classes.unwanted(states.kind).any():
             raise InputError("--kind NAME= skips a class only in a table or a layout; give a kind")
@@ -82,7 +94,8 @@ def taken_for_cars(states: States, options: ReadOptions) -> list[str]:
         return []
     return [
         f"Classes taken for cars, which brake harder than trucks: {listing(found, 8)}. Say what "
-        f"each is, as in --kind '{listing(found[:1])}=truck'."
+        f"each is with --kind '{listing(found[:1])}=KIND', where KIND is one of "
+        f"{listing([*options.kinds])}."
     ]
 
 

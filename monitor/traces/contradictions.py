@@ -5,62 +5,41 @@ of a few rows. `pipeline.trust` holds a road to the same limits while it is bein
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.columns.earth import turn
-from monitor.columns.motion import MOST_BACKWARDS, Moves, is_plausible, shifts, track_order
+from monitor.columns.motion import MOST_BACKWARDS, Moves, is_plausible
 from monitor.columns.sorting import order_by, ranges, run_starts
 from monitor.columns.states import States
 from monitor.columns.units import FOOT, MILE
+from monitor.traces.findings import Finding, Remedy
+from monitor.traces.headings import Courses
 from monitor.traces.options import Positions
+from monitor.traces.sampling import BASELINE, LEAST_INTERVALS, SAMPLE_STATES, far_apart, median
 
-SAMPLE_STATES = 30_000
-LEAST_VEHICLES = 20
-LEAST_INTERVALS = 5
 MOVING = 1.0  # m/s
 _MOST_SAMPLES = 8
 _LEAST_OF_A_ROAD = 100  # states in a sample
-_BASELINE = 2.0  # s; over less, the noise of coordinates passes for movement
+_LEAST_MENDED = 0.6  # the share of moves that a unit must bring into agreement
 
 # Distance driven over what the speeds add up to: the likely cause, and its unit.
-_MISMATCHES = {
-    1 / 3.6: ("speeds are in km/h", "speed=km/h"),
-    FOOT: ("speeds are in ft/s", "speed=ft/s"),
-    MILE / 3600: ("speeds are in mph", "speed=mph"),
-    1 / FOOT: ("positions are in feet", "position=ft"),
-    MILE / 3600 / FOOT: ("positions are in feet and speeds in mph", "position=ft,speed=mph"),
-    1e-3: ("positions are in km, or times in a finer unit", "time=ms or us"),
-    1e3: ("positions are in mm, or times in a coarser unit", "time=s"),
-    86400: ("times are a spreadsheet's day numbers", "time=days"),
-    **{1 / hz: ("times are frame numbers", f"time={hz}hz") for hz in (10, 25, 30)},
-}
-
-
-@dataclass(frozen=True)
-class Finding:
-    """The advice is given only to a format that takes its flags."""
-
-    text: str
-    advice: str = ""
-
-
-def sample_of(states: States) -> States:
-    """Returns whole tracks, so that the cost of judging hardly grows with the size of a trace."""
-    if len(states) > SAMPLE_STATES:
-        names = len(states.id.names)
-        count = max(names * SAMPLE_STATES // len(states), LEAST_VEHICLES)
-        first, codes = max(names - count, 0) // 2, states.id.codes
-        chosen = np.flatnonzero((codes >= first) & (codes < first + count))
-        states = states[chosen[: 2 * SAMPLE_STATES]]
-    return states if states.context is None else states[~states.context]
-
-
-def median(values: Floats) -> float:
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+_MISMATCHES = (
+    (1 / 3.6, "speeds are in km/h", "speed=km/h"),
+    (FOOT, "speeds are in ft/s", "speed=ft/s"),
+    (MILE / 3600, "speeds are in mph", "speed=mph"),
+    (1 / FOOT, "positions are in feet", "position=ft"),
+    (MILE / 3600 / FOOT, "positions are in feet and speeds in mph", "position=ft,speed=mph"),
+    (1e-3, "times are in milliseconds", "time=ms"),
+    (1e-3, "positions are in km", "position=km"),
+    (1e-6, "times are in microseconds", "time=us"),
+    (1e3, "times are in seconds", "time=s"),
+    (1e3, "positions are in mm", "position=mm"),
+    (86400, "times are a spreadsheet's day numbers", "time=days"),
+    *((1 / hz, "times are frame numbers", f"time={hz}hz") for hz in (10, 25, 30)),
+)
 
 
 def by_road(
@@ -106,32 +85,20 @@ def _findings(states: States, positions: Positions, has_speeds: bool) -> Iterato
         yield from _of_speeds(placed, positions, "position")
         if not has_speeds:
             moves = Moves.of(far_apart(placed))
-            driven = moves.metres[np.abs(moves.metres) > MOVING * _BASELINE]
+            driven = moves.metres[np.abs(moves.metres) > MOVING * BASELINE]
             if len(driven) >= LEAST_INTERVALS:
                 yield from _of_direction(float((driven < 0).mean()), positions)
     if located is not None:
         states = far_apart(states[located])
         if _may_be_degrees(states):
             yield Finding(
+                "degrees",
                 "x and y span so little that they seem to be degrees, not metres.",
-                "Name them with --column lon=NAME,lat=NAME.",
+                hint="If they are, name them with --column lon=NAME,lat=NAME.",
             )
             return
         yield from _of_speeds(states, "rising", "x")
         yield from _of_headings(states)
-
-
-def far_apart(states: States) -> States:
-    """Thins each track to states about two seconds apart, in the order of the tracks."""
-    order, vehicle = track_order(states)
-    time = states.time[order]
-    first = np.repeat(starts := run_starts(vehicle), np.diff(starts, append=len(order)))
-    kept = np.zeros(len(order), bool)
-    kept[run_starts(vehicle, (time - time[first]) // _BASELINE)] = True
-    # The end of a short track too, unless it is close to the point before.
-    ends = np.append(starts[1:], len(order)) - 1
-    kept[ends[(time[ends] - time[starts]) % _BASELINE > _BASELINE / 4]] = True
-    return states[order[kept]]
 
 
 def _may_be_degrees(states: States) -> bool:
@@ -149,8 +116,9 @@ def _of_speeds(states: States, positions: Positions, field: str) -> Iterator[Fin
     apart = seconds > 0
     if ((seconds == 0) & (moved != 0)).sum() > max(apart.sum(), LEAST_INTERVALS):
         yield Finding(
+            "times",
             "Vehicles move while their time stands still: the times have been rounded, or "
-            "several vehicles share an id."
+            "several vehicles share an id.",
         )
         return
     ratio = moves.faster_than(MOVING).ratios
@@ -159,55 +127,53 @@ def _of_speeds(states: States, positions: Positions, field: str) -> Iterator[Fin
         driven = moved[apart] / seconds[apart]
         if (np.abs(driven) > 3 * MOVING).sum() > max(LEAST_INTERVALS, len(driven) / 2):
             yield Finding(
-                "Speeds are near 0 while positions move.", "--column speed= derives them instead."
+                "speeds",
+                "Speeds are near 0 while positions move.",
+                (Remedy("--column speed=", "{} derives them instead."),),
             )
         return
     typical = median(np.abs(ratio))
     yield from _of_direction(float((ratio < -typical / 2).mean()), positions)
     if not is_plausible(typical):
-        factor = min(_MISMATCHES, key=lambda factor: abs(typical / factor - 1))
-        cause, unit = _MISMATCHES[factor]
-        fits = abs(typical / factor - 1) < 0.08
         yield Finding(
+            "speeds",
             f"Speeds contradict positions: vehicles move {typical:.3g} times as far as their "
             "speeds say.",
-            f"Perhaps {cause} (--unit {unit.replace('position', field)})."
-            if fits
-            else "Check --unit.",
+            _other_units(np.abs(ratio), field),
         )
+
+
+def _other_units(ratios: Floats, field: str) -> tuple[Remedy, ...]:
+    """Returns the units that would explain most of the ratios, the likeliest first."""
+    typical = median(ratios)
+    return tuple(
+        Remedy(f"--unit {unit.replace('position', field)}", f"Perhaps {cause} ({{}}).")
+        for factor, cause, unit in sorted(_MISMATCHES, key=lambda m: abs(typical / m[0] - 1))
+        if abs(typical / factor - 1) < 0.08 and is_plausible(ratios / factor).mean() > _LEAST_MENDED
+    )
 
 
 def _of_direction(backwards: float, positions: Positions) -> Iterator[Finding]:
     if backwards > MOST_BACKWARDS:
-        verb, fitting = ("rise", "rising") if positions == "falling" else ("fall", "falling")
-        remedy = f"To mend that, use --positions {fitting if backwards > 0.95 else 'both'}."
+        verb, opposite = ("rise", "rising") if positions == "falling" else ("fall", "falling")
         yield Finding(
+            "direction",
             f"Positions {verb} in {backwards:.0%} of moves, which swaps leaders and followers.",
-            "Check that no two vehicles share an id." if positions == "both" else remedy,
+            tuple(Remedy(f"--positions {w}", "To mend that, use {}.") for w in (opposite, "both")),
+            "Check that no two vehicles share an id.",
         )
 
 
 def _of_headings(states: States) -> Iterator[Finding]:
-    """`states` are in the order of their tracks."""
-    if states.heading is None:
+    if states.heading is None or not (courses := Courses.of(states)).contradict_headings():
         return
-    east, north = shifts(states, np.arange(len(states) - 1), np.arange(1, len(states)))
-    usable = (np.diff(states.id.codes) == 0) & (np.hypot(east, north) > 5)
-    usable &= ~np.isnan(states.heading[:-1] + states.heading[1:] + east)
-    if usable.sum() < LEAST_INTERVALS:
-        return
-
-    def error(heading: Floats) -> float:
-        first, second = heading[:-1], heading[1:]
-        off = turn(first + turn(first, second) / 2, np.degrees(np.arctan2(east, north)))
-        return median(np.abs(off[usable]))
-
-    # On a road that runs near north, radians taken for degrees are only a little off.
-    typical = error(states.heading)
-    if typical > 20 or typical > 3 + 2 * error(np.degrees(states.heading)):
-        yield Finding(
-            f"Headings contradict coordinates: vehicles typically move {typical:.0f}° off their "
-            "heading, which should be in degrees clockwise from north.",
-            "Use --unit heading=rad, --column yaw=NAME for an angle from the x axis, or "
-            "--column heading= to do without.",
-        )
+    yield Finding(
+        "headings",
+        f"Headings contradict coordinates: vehicles typically move {median(courses.errors()):.0f}° "
+        "off their heading, which should be in degrees clockwise from north.",
+        (
+            Remedy("--unit yaw=rad"),
+            Remedy("--unit heading=rad"),
+            Remedy("--column heading=", "{} does without them."),
+        ),
+    )

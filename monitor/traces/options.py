@@ -64,6 +64,7 @@ class ReadOptions:
         return [Path(name) for name in named if name]
 
     may_spill: bool = False  # the caller can take a trace that is kept on disk
+    first_batch_only: bool = False  # a flag is being tried on the start of a table
 
     def __post_init__(self) -> None:
         for name in self.columns:

@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -10,15 +12,11 @@ from monitor.columns.labels import Labels
 from monitor.columns.motion import Moves, track_order
 from monitor.columns.states import TICKS_PER_SECOND, States, to_ticks
 from monitor.errors import listing
-from monitor.traces.contradictions import (
-    SAMPLE_STATES,
-    Finding,
-    by_road,
-    far_apart,
-    median,
-    sample_of,
-)
-from monitor.traces.options import Positions
+from monitor.traces.advice import Adviser
+from monitor.traces.contradictions import by_road
+from monitor.traces.findings import Finding, Remedy
+from monitor.traces.options import ReadOptions
+from monitor.traces.sampling import SAMPLE_STATES, far_apart, median, sample_of
 from monitor.traces.trace import Ledger, Trace
 
 MOST_ROADS_NAMED = 3
@@ -28,36 +26,53 @@ HARDEST_TYPICAL_BRAKING = 12.0  # m/s2; road tyres give about 1 g
 MANY_REJECTED = 0.05
 _BLANKS = ("na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-")
 
-HINTS = {
-    "impossible_time": "If times are in milliseconds, add --unit time=ms.",
-    "impossible_position": "If lat and lon are swapped or in other units, give --column or --unit.",
-    "impossible_speed": "Check --unit speed=km/h, and --positions if vehicles drive towards 0.",
-    "impossible_length": "Check --unit length=UNIT.",
+# The reason for a rejection: flags to try.
+_REMEDIES = {
+    "impossible_time": ("--unit time=ms", "--unit time=us", "--unit time=ns"),
+    "impossible_speed": (
+        *("--positions falling", "--positions both", "--unit speed=km/h", "--unit speed=cm/s"),
+        *("--unit time=ms", "--column speed="),
+    ),
+    "impossible_length": ("--unit length=cm", "--unit length=mm", "--column length="),
+    "no_speed": ("--unit time=ms", "--unit time=us"),
+}
+_HINTS = {
+    "impossible_position": "Check that lat and lon are degrees, and are not swapped.",
     "impossible_max_decel": "Braking capability is a positive number of m/s2.",
     "malformed_row": "Check --delimiter and --header-line.",
     "missing_field": "To do without an empty column, give --column FIELD= and no name.",
-    "no_speed": "Check --unit time=UNIT.",
 }
 
 
-def judge(trace: Trace, positions: Positions, flags: Collection[str]) -> None:
-    """Adds the warnings of one file, and marks its untrusted roads. `flags` apply to its format."""
+def judge(trace: Trace, adviser: Adviser) -> None:
+    """Adds the warnings of one file, and marks its untrusted roads."""
     sample, ledger = sample_of(trace.states), trace.ledger
-    roads = by_road(trace.states, sample, positions, has_speeds=not trace.roads_without_speeds)
+    roads = _contradictions(trace, sample, adviser.options)
     trace.untrusted_roads = [*dict.fromkeys([*trace.untrusted_roads, *roads])]
-    findings = [] if roads else [*_speeds(sample, has_speeds=not trace.roads_without_speeds)]
+    findings = [*_left_out(ledger), *([] if roads else _speeds(trace, sample))]
     for road, found in list(roads.items())[:MOST_ROADS_NAMED]:
         name = f"Road {listing([road])}: " if len(trace.states.road.names) > 1 else ""
-        findings += [Finding(name + finding.text, finding.advice) for finding in found]
+        findings += [replace(finding, text=name + finding.text) for finding in found]
     if (more := len(roads) - MOST_ROADS_NAMED) > 0:
-        findings.append(Finding(f"Positions and speeds disagree on {more:,} more roads."))
-    ledger.warnings += _left_out(ledger, flags)
-    ledger.warnings += [_said(f, flags) for f in (*findings, *_lengths(sample), *_braking(sample))]
+        findings.append(Finding("speeds", f"Positions and speeds disagree on {more:,} more roads."))
+    for suggestion in trace.suggestions:
+        ledger.warnings += adviser.confirmed(suggestion)
+    ledger.warnings += map(adviser.sentence, (*findings, *_lengths(sample), *_braking(sample)))
 
 
-def _said(finding: Finding, flags: Collection[str]) -> str:
-    advised = re.findall(r"--(?:column|unit|positions)", finding.advice)
-    return f"{finding.text} {finding.advice if set(advised) <= set(flags) else ''}".rstrip()
+def faults_of(trace: Trace, options: ReadOptions) -> set[str]:
+    """Returns the topics of all that `judge` would find."""
+    sample = sample_of(trace.states)
+    found = chain(
+        *_contradictions(trace, sample, options).values(),
+        *(_left_out(trace.ledger), _speeds(trace, sample), _lengths(sample), _braking(sample)),
+    )
+    return {finding.topic for finding in found}
+
+
+def _contradictions(trace: Trace, sample: States, options: ReadOptions) -> dict[str, list[Finding]]:
+    has_speeds = not trace.roads_without_speeds
+    return by_road(trace.states, sample, options.positions, has_speeds=has_speeds)
 
 
 def clashes(states: States) -> list[str]:
@@ -95,10 +110,16 @@ def absences(states: States, max_hole: float) -> list[str]:
     ]
 
 
-def main_rejection(ledger: Ledger, flags: Collection[str]) -> str:
+def rejections(ledger: Ledger, opening: str) -> Finding:
+    """Returns a finding on the commonest reason for rejections, whose text follows `opening`."""
     reason = ledger.rejected.most_common(1)[0][0]
     example = f" (first at {ledger.examples[reason]})" if reason in ledger.examples else ""
-    return _said(Finding(f"mostly as {reason}{example}.", HINTS.get(reason, "")), flags)
+    return Finding(
+        "rejections",
+        f"{opening} were rejected, mostly as {reason}{example}.",
+        tuple(map(Remedy, _REMEDIES.get(reason, ()))),
+        _HINTS.get(reason, ""),
+    )
 
 
 def plain_name(name: str) -> str:
@@ -106,13 +127,11 @@ def plain_name(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
-def _left_out(ledger: Ledger, flags: Collection[str]) -> Iterator[str]:
-    rejected = ledger.rejected.total()
-    if rejected > MANY_REJECTED * ledger.rows:
-        cause = main_rejection(ledger, flags)
-        yield f"{rejected:,} of {ledger.rows:,} rows were rejected, {cause}"
+def _left_out(ledger: Ledger) -> Iterator[Finding]:
+    if (rejected := ledger.rejected.total()) > MANY_REJECTED * ledger.rows:
+        yield rejections(ledger, f"{rejected:,} of {ledger.rows:,} rows")
     if not ledger.states:
-        yield "No row holds a vehicle to test."
+        yield Finding("no states", "No row holds a vehicle to test.")
 
 
 def _repeats(states: States, *, whole: bool) -> Iterator[str]:
@@ -124,16 +143,17 @@ def _repeats(states: States, *, whole: bool) -> Iterator[str]:
         yield f"Rows that repeat another: {repeats:,}{extent}. One of each is used."
 
 
-def _speeds(states: States, *, has_speeds: bool) -> Iterator[Finding]:
+def _speeds(trace: Trace, states: States) -> Iterator[Finding]:
     speeds = states.speed
-    if len(states) and not has_speeds:  # over a long baseline, jitter does not pass for speed
+    if trace.roads_without_speeds:  # over a long baseline, jitter does not pass for speed
         moves = Moves.of(far_apart(states))
         speeds = np.abs(moves[moves.seconds > 0].speeds)
     speeds = speeds[~np.isnan(speeds)]
     if len(speeds) and (speed := median(speeds)) > FASTEST_TYPICAL:
         yield Finding(
+            "typical speed",
             f"The typical speed is {speed * 3.6:.0f} km/h, which suggests another unit.",
-            f"Try --unit distance=ft{', or --unit speed=km/h' * has_speeds}.",
+            (Remedy("--unit distance=ft"), Remedy("--unit speed=km/h")),
         )
 
 
@@ -142,8 +162,9 @@ def _lengths(states: States) -> Iterator[Finding]:
         return
     if (states.length == 0).any():
         yield Finding(
+            "no length",
             "Some vehicles have a length of 0, which widens the gaps behind them.",
-            "If it was not measured, leave the cells empty, or give --column length= and no name.",
+            hint="If it was not measured, leave those cells empty.",
         )
     usual = states.length > 0
     if states.kind is not None:
@@ -152,8 +173,9 @@ def _lengths(states: States) -> Iterator[Finding]:
     if usual.any() and not 2 <= (length := -median(-states.length[usual])) <= 11:
         cause, unit = ("feet", "ft") if length > 11 else ("another unit", "m")
         yield Finding(
+            "typical length",
             f"The typical car is {length:.3g} m long, which suggests that the file is in {cause}.",
-            f"Try --unit distance={unit}.",
+            (Remedy(f"--unit distance={unit}"), Remedy(f"--unit length={unit}")),
         )
 
 
@@ -161,9 +183,10 @@ def _braking(states: States) -> Iterator[Finding]:
     given = np.empty(0) if states.max_decel is None else states.max_decel[states.max_decel > 0]
     if len(given) and (decel := median(given)) > HARDEST_TYPICAL_BRAKING:
         yield Finding(
+            "typical braking",
             f"The typical braking capability is {decel:.3g} m/s², more than tyres give, which "
             "suggests another unit.",
-            "Try --unit max_decel=ft/s2.",
+            (Remedy("--unit max_decel=ft/s2"),),
         )
 
 

@@ -4,12 +4,14 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitor.columns.validation import STANDSTILL_JITTER
 from monitor.errors import InputError, listing
 from monitor.traces import classes, plausibility
+from monitor.traces.advice import Adviser
 from monitor.traces.formats import laid_out, registry
 from monitor.traces.formats.companions import tracks_name
 from monitor.traces.formats.mapped.mapping import MissingColumnError
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
     import pandas
 
 Progress = Callable[[float], None]
+
+_FRAME = "the DataFrame"
 
 
 def read_traces(
@@ -57,22 +61,25 @@ def from_frame(frame: "pandas.DataFrame", options: ReadOptions) -> Trace:
     """Reads states in the native columns, a known layout, or what `options` maps. It is not
     changed.
     """
+    if options.format in registry.FORMATS and options.format not in ("native", "table"):
+        raise InputError(f"a DataFrame is read as native or table, not as {options.format}")
+    trace = _checked(partial(_read_frame, frame), _FRAME, options)
+    merged = Merged(several=False)
+    merged.add(trace, _FRAME)
+    return merged.finish()
+
+
+def _read_frame(frame: "pandas.DataFrame", options: ReadOptions) -> Trace:
     from monitor.traces.formats import ngsim
     from monitor.traces.tables.dataframe import frame_table
 
-    if options.format in registry.FORMATS and options.format not in ("native", "table"):
-        raise InputError(f"a DataFrame is read as native or table, not as {options.format}")
     table = frame_table(frame, options)
     name = options.format or registry.layout_of(None, table, options)
     if name and registry.is_layout(name, options):
-        trace = laid_out.read_laid_out(table, options, name, "road")
-    elif not (options.columns or name) and ngsim.has_header(table.columns):
-        trace = ngsim.read_table(table, options, "road")
-    else:
-        trace = read_table(table, options, "road", "table" if options.columns else "native")
-    merged = Merged(several=False)
-    merged.add(_checked(trace, table.name, options), table.name)
-    return merged.finish()
+        return laid_out.read_laid_out(table, options, name, "road")
+    if not (options.columns or name) and ngsim.has_header(table.columns):
+        return ngsim.read_table(table, options, "road")
+    return read_table(table, options, "road", "table" if options.columns else "native")
 
 
 def is_recording(path: Path, options: ReadOptions) -> bool:
@@ -103,7 +110,7 @@ def _read(found: list[Source], options: ReadOptions, progress: Progress | None) 
         format_name = options.format or registry.detect(source, options)
         if progress:
             source = replace(source, report=_part(progress, done / total, source.size / total))
-        trace = _checked(registry.read(format_name, source, options), source.name, options)
+        trace = _checked(partial(registry.read, format_name, source), source.name, options)
         merged.add(kept_apart(trace, source.stem) if options.join is False else trace, source.name)
         done += source.size
     if progress:
@@ -196,12 +203,14 @@ def _part(progress: Progress, start: float, size: float) -> Progress:
     return report
 
 
-def _checked(trace: Trace, name: str, options: ReadOptions) -> Trace:
+def _checked(read: Callable[[ReadOptions], Trace], name: str, options: ReadOptions) -> Trace:
+    trace = read(options)
     ledger, format_name = trace.ledger, next(iter(trace.formats.values()))
     flags = registry.flags_of(format_name, options)
+    adviser = Adviser(read, plausibility.faults_of, options, flags)
     if ledger.rejected and not ledger.states:
-        count, cause = ledger.rejected.total(), plausibility.main_rejection(ledger, flags)
-        raise InputError(f"{name} has no usable row: {count:,} were rejected, {cause}")
+        opening = f"{name} has no usable row: {ledger.rejected.total():,}"
+        raise InputError(adviser.sentence(plausibility.rejections(ledger, opening)))
     if ledger.rolling_back:
         ledger.assumptions.append(
             f"Speeds between -{STANDSTILL_JITTER:g} and 0 m/s are taken as standing: "
@@ -211,7 +220,7 @@ def _checked(trace: Trace, name: str, options: ReadOptions) -> Trace:
         classes.rename(trace, options)
     if format_name == "messages":
         trace.references = dict.fromkeys(trace.states.road.names.to_pylist(), "centre")
-    plausibility.judge(trace, options.positions, flags)
+    plausibility.judge(trace, adviser)
     ledger.warnings += classes.taken_for_cars(trace.states, options)
     ledger.warnings += registry.ignored_flags(format_name, options)
     return trace

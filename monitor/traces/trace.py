@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from monitor.columns.states import States
 from monitor.roads.across_lanes import connect
 from monitor.roads.lane_graph import LaneGraph
 from monitor.roads.visits import TrackOrder
+from monitor.traces.findings import Suggestion
 from monitor.traces.spilling_buffer import SpillingBuffer
 from monitor.traces.stated_leaders import StatedLeaders
 
@@ -60,6 +62,8 @@ class Trace:
     roads_without_speeds: set[str] = field(default_factory=set)
     # Road: the point of a vehicle that its coordinates mark, where the format settles that.
     references: dict[str, str] = field(default_factory=dict)
+    maps: dict[str, Path] = field(default_factory=dict)  # road: the map that its file holds
+    suggestions: list[Suggestion] = field(default_factory=list)  # not yet tried
     stated_leaders: StatedLeaders | None = None
     # Row by row, the file's own lanes, where vehicles are paired without them.
     file_lanes: Labels | None = None

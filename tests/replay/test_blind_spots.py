@@ -98,7 +98,9 @@ def two_lanes_north_by_west(**more):
 
 def test_headings_in_radians_are_noticed_even_where_they_are_only_a_little_off():
     sound, wrong = (analyze(two_lanes_north_by_west(heading=h)) for h in (350, math.radians(350)))
-    assert (sound.summary["untrusted_roads"], wrong.summary["untrusted_roads"]) == ([], ["road"])
+    assert (sound.summary["untrusted_roads"], wrong.summary["untrusted_roads"]) == ([], [])
+    assert "as radians clockwise from north" in wrong.summary["warnings"][0]
+    assert wrong.pairs["gap"].tolist() == pytest.approx(sound.pairs["gap"].tolist())
 
 
 def test_there_is_no_rate_per_km_when_most_pairs_were_not_tested():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from monitor.traces import contradictions, stated_leaders
+from monitor.traces import contradictions, sampling, stated_leaders
 from tests.traces.tables import ngsim_row, ngsim_rows, read, save, warned
 
 HEADER = ["time", "id", "lane", "position", "speed", "length", "kind"]
@@ -90,7 +90,8 @@ def cruising(road, factor=1, steps=12, cars=2):
 
 @pytest.mark.parametrize("sample", [30_000, 300])
 def test_only_the_road_that_contradicts_itself_is_untrusted(tmp_path, monkeypatch, sample):
-    monkeypatch.setattr(contradictions, "SAMPLE_STATES", sample)
+    for module in (contradictions, sampling):
+        monkeypatch.setattr(module, "SAMPLE_STATES", sample)
     rows = [["road", *HEADER[:5]], *cruising("small", 3.6), *cruising("large", cars=200)]
     trace = read(save(tmp_path / "a.csv", rows))
     assert trace.untrusted_roads == ["small"]
@@ -102,7 +103,7 @@ def test_only_the_road_that_contradicts_itself_is_untrusted(tmp_path, monkeypatc
     [
         (10, 90, 1, None),
         (36, 90, 1, "--unit speed=km/h"),
-        (10, 1.57, 1, "Headings contradict"),
+        (10, 200, 1, "Headings contradict"),
         (10, 90, 1e-5, "seem to be degrees"),
     ],
 )
@@ -166,7 +167,7 @@ def test_ngsim_without_its_leaders_rows_is_warned_of_or_mended_from_its_columns(
 def test_a_class_taken_for_a_car_is_warned_of_until_it_is_mapped(tmp_path, replay):
     path = save(tmp_path / "a.csv", approach(kind="HGV", length=""))
     summary = replay(path, "--json")
-    assert said(summary, "--kind 'HGV=truck'")
+    assert said(summary, "--kind 'HGV=KIND'")
     assert said(summary, "each vehicle's front", "assumptions")
     mapped = replay(path, "--kind", "HGV=truck", "--json")
     assert not mapped["warnings"]

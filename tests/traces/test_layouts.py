@@ -95,6 +95,12 @@ FILES = {
         "case_id,track_id,timestamp_ms,agent_type,x,y,vx,vy,psi_rad,length,width",
         lambda n, id, long, at, kind: [1.0, id, 100 * n, kind, 3, at, 0, 10, math.pi / 2, long, 2],
     ),
+    "argoverse2": scene(
+        "track_id,object_type,object_category,timestep,position_x,position_y,heading,velocity_x,"
+        "velocity_y,scenario_id",
+        lambda n, id, _, at, kind: [id, kind, 2, n, -at, 3, math.pi, -10, 0, "0a1e"],
+        ("vehicle", "bus"),
+    ),
     "pneuma": trajectories(
         "track_id; type; traveled_d; avg_speed; lat; lon; speed; lon_acc; lat_acc; time",
         "9.0; 36.0",
@@ -124,12 +130,47 @@ def assert_the_scene(trace):
     assert (set(tested.pairs.max_decel), set(tested.pairs.leader_max_decel)) == ({6.5}, {5})
 
 
-@pytest.mark.parametrize("name", sorted(set(built_in()) - {"ultra-av"}))
+@pytest.mark.parametrize("name", sorted(set(built_in()) - {"ultra-av", "argoverse1"}))
 def test_a_layout_is_recognised_and_gives_the_gap_speed_and_kinds(tmp_path, name):
     trace = read(recording(tmp_path, name))
     assert list(trace.formats.values()) == [name]
     assert (trace.ledger.warnings, trace.ledger.rejected) == ([], {})
     assert_the_scene(trace)
+
+
+def test_argoverse_1_gives_only_places(tmp_path):
+    rows = scene(
+        "TIMESTAMP,TRACK_ID,OBJECT_TYPE,X,Y,CITY_NAME",
+        lambda n, id, _, at, kind: [315971499 + n / 10, id, kind, at, 3, "PIT"],
+        ("AV", "OTHERS"),
+    )
+    trace = read(save(tmp_path / "1.csv", rows))
+    assert (list(trace.formats.values()), trace.ledger.warnings) == (["argoverse1"], [])
+    assert results(trace)[0].pairs.gap[-1] == pytest.approx(28.25 - 4.5, abs=0.01)
+
+
+def headerless_highsim(length_first):
+    def row(n, id, long, at, kind):
+        sizes = [6, long / FOOT][:: -1 if length_first else 1]
+        place = [18, at / FOOT, -82.3, 28.1]
+        return [id, 30000 + n / 10, 3 * n, *place, *sizes, kind, 10 / FOOT, 0, 0, -1, -1]
+
+    return scene("", row, (2, 3))[1:]
+
+
+@pytest.mark.parametrize("length_first", [False, True])
+def test_highsim_needs_no_header_in_either_order_of_its_sizes(tmp_path, length_first):
+    trace = read(save(tmp_path / "a.csv", headerless_highsim(length_first)))
+    assert (list(trace.formats.values()), trace.ledger.warnings) == (["highsim"], [])
+    assert_the_scene(trace)
+
+
+def test_not_every_table_of_15_numbers_is_highsim(tmp_path):
+    with pytest.raises(InputError, match="no column for time"):
+        read(save(tmp_path / "a.csv", [[n + 0.5 * k for k in range(15)] for n in range(9)]))
+    columns = {"time": "2", "id": "1", "lane": "13", "position": "5"}
+    trace = read(save(tmp_path / "b.csv", headerless_highsim(False)), columns=columns)
+    assert list(trace.formats.values()) == ["table"]
 
 
 def test_a_data_frame_may_be_in_a_layout_and_its_trajectories_stay_apart():

@@ -10,11 +10,11 @@ from typing import Any
 from xml.etree import ElementTree
 
 from monitor.errors import InputError
-from monitor.roads.maps import geojson, j2735, lanelet2, sumo
+from monitor.roads.maps import commonroad, geojson, j2735, lanelet2, sumo
 from monitor.roads.maps.lanes import LaneMap
 
 MOST_BYTES = 256 * 2**20
-_FORMATS = "GeoJSON lines, a SUMO network, Lanelet2, or a J2735 MAP from the ODE"
+_FORMATS = "GeoJSON lines, a SUMO network, Lanelet2, CommonRoad, or a J2735 MAP from the ODE"
 
 
 def load_map(path: Path | str) -> LaneMap:
@@ -61,6 +61,8 @@ def _load(path: Path, *_version: int) -> LaneMap:
 def _from_xml(root: ElementTree.Element) -> LaneMap:
     if root.tag == "net":
         return sumo.read(root)
+    if root.tag == "commonRoad":
+        return commonroad.read(root)
     if root.tag == "osm":
         return lanelet2.read(root)
     if root.tag.endswith("OpenDRIVE"):

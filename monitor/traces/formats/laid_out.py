@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from monitor.errors import InputError
-from monitor.traces.formats import companions
+from monitor.traces.formats import companions, highsim
 from monitor.traces.formats.mapped.mapping import PLACES, is_template
 from monitor.traces.formats.mapped.reader import read_table
 from monitor.traces.layouts.layout import Layout, built_in, load
@@ -27,6 +27,8 @@ def detect(source: Source | None, table: Table | None, options: ReadOptions) -> 
     layouts = load(options.layout) if options.layout else built_in()
     if options.layout and len(layouts) == 1:
         return next(iter(layouts))
+    if table and not options.layout and highsim.name_columns(table, options):
+        return "highsim"
     for name, layout in layouts.items():
         with suppress(InputError):
             opened = (source and _as_trajectories(source, options, layout)) or table
@@ -41,6 +43,8 @@ def detect(source: Source | None, table: Table | None, options: ReadOptions) -> 
 def read(source: Source, options: ReadOptions, name: str) -> Trace:
     layout = known(options)[name]
     table = _as_trajectories(source, options, layout) or open_table(source, options)
+    if name == "highsim":
+        highsim.name_columns(table, options)
     if not layout.companions:
         return read_laid_out(table, options, name, source.stem, source.own_name)
     notes: list[str] = []

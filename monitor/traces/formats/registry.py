@@ -20,6 +20,7 @@ FORMATS = {
     "ngsim": "ngsim",
     "openacc": "openacc",
     "highd": "highd",
+    "commonroad": "commonroad",
     "sumo": "sumo",
     "trj": "trj",
     "table": "mapped.reader",

@@ -32,7 +32,9 @@ def _open_text(source: Source, options: ReadOptions) -> Table:
     if start.startswith("version https://git-lfs"):
         raise InputError(f"{source.name} is a Git LFS pointer; `git lfs pull` fetches the data")
     if re.match(r"<[?!\w]", start):
-        raise InputError(f"{source.name} is XML or HTML, and not SUMO floating-car data")
+        raise InputError(
+            f"{source.name} is XML or HTML, and not SUMO floating-car data or CommonRoad"
+        )
     if re.match(r'((#|//|```).*\n\s*)*(\[\s*)?\{\s*"', start):
         return JsonTable(source, options, text)
     if source.sheet is not None and options.delimiter is None and "," in start:

@@ -102,6 +102,12 @@ class Source:
         whole = self.path.resolve()
         return str((whole / self.member if self.member else whole).parent)
 
+    @property
+    def is_plain_or_gzip(self) -> bool:
+        """Says whether this is a file of its own, with no other compression than gzip."""
+        is_own_file = self.member is None and self.copy is None
+        return is_own_file and self._decompressor in (None, _DECOMPRESSORS[b"\x1f\x8b"])
+
     def first_lines(self) -> "Source":
         return _copied(self, io.BytesIO(self.head[: self.head.rfind(b"\n", 0, 1 << 15) + 1]))
 

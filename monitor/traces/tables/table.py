@@ -12,12 +12,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from itertools import zip_longest
+from itertools import islice, zip_longest
 
 import numpy as np
 
 from monitor.columns.labels import Labels
 from monitor.errors import InputError
+from monitor.traces.options import ReadOptions
 from monitor.traces.tables.rows import Rows
 from monitor.traces.trace import Ledger
 
@@ -48,6 +49,7 @@ class Table(ABC):
     units_row: Sequence[str] = ()
     expected_rows: int = 0  # where the file says
     open_ended: bool = False  # later rows may have columns that `header` does not list
+    _options: ReadOptions
     _dispensable: Sequence[str] = ()
 
     @cached_property
@@ -120,7 +122,8 @@ class Table(ABC):
                 )
         spare = [name for name in dispensable if name not in texts]
         wanted = list(dict.fromkeys([*numbers, *times, *spare]))
-        return self._read(ledger, wanted, texts, times)
+        batches = self._read(ledger, wanted, texts, times)
+        return islice(batches, 1) if self._options.first_batch_only else batches
 
     @contextmanager
     def _reading(self, rows: Rows, column: str) -> Iterator[None]:

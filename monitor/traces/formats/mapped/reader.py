@@ -11,8 +11,10 @@ from monitor.traces.completion import complete, continue_across_links
 from monitor.traces.formats.mapped import unused
 from monitor.traces.formats.mapped.fields import WORDS, Fields
 from monitor.traces.formats.mapped.mapping import PLACES, Mapped, mappings
+from monitor.traces.formats.mapped.padding import Padding
 from monitor.traces.formats.mapped.pair_rows import PairRows
 from monitor.traces.formats.scales import Scales
+from monitor.traces.headings import read_as_they_fit
 from monitor.traces.layouts.layout import PLAIN, Layout
 from monitor.traces.options import FIELDS, NATIVE_COLUMNS, ReadOptions
 from monitor.traces.places import add_first_headings, centre
@@ -66,12 +68,13 @@ def read_table(
     pairs = PairRows(options, parts, classes) if parts[0].has_pairs else None
     expected_rows = table.expected_rows * len(parts)
     collector = Collector(table.name, expected_rows, may_spill=options.may_spill and not pairs)
-    axis = unused.second_axis(table, parts[0])
+    axis, padding = unused.second_axis(table, parts[0]), Padding()
     for batch, lines in enumerate(_batches(table, parts, collector, axis)):
         for part in parts:
             rows = lines if part.vehicle is None else _own_rows(lines, part)
             values = fields.values(rows, part)
             states = fields.states(values, rows, part)
+            padding.skip(states, rows, part)
             if axis and not batch:
                 along = parts[0].columns["position"]
                 share = unused.moves_sideways(states, rows.numbers[along], rows.numbers[axis])
@@ -92,7 +95,10 @@ def read_table(
     if "lane" not in mapped and has_positions and not pairs:
         where = "link" if "link" in mapped else "road"
         trace.ledger.assumptions.append(f"All vehicles of a {where} are in one lane.")
-    unused.mention(table, parts, _with_kinds(options, class_of_vehicle), trace.ledger)
+    unused.mention(table, parts, _with_kinds(options, class_of_vehicle), trace)
+    if "heading" in mapped and not ({"yaw", "rear_x"} & mapped or layout.headings):
+        stated = scales.stated("heading", parts[0].columns.get("heading", ""))
+        read_as_they_fit(trace, unit_is_stated=stated is not None or "heading" in layout.units)
     if pairs and not has_positions:
         pairs.finish(trace)
         return trace
