@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -159,7 +159,7 @@ def _around(states: States, recording: _Recording) -> States:
 class ClipStore:
     """It joins the pieces of clips. When it is full, the clip with the lowest rank goes."""
 
-    def __init__(self, most_clips: int, rank: Callable[[str], object] | None = None) -> None:
+    def __init__(self, most_clips: int, rank: Callable[[str], Any] | None = None) -> None:
         """Without `rank`, the oldest goes."""
         self._most, self._rank = most_clips, rank
         self._pieces: dict[str, list[States]] = {}
@@ -174,7 +174,7 @@ class ClipStore:
                 self._pieces.setdefault(incident, []).append(states)
             if len(self._pieces) > self._most:
                 kept = self._pieces
-                least = min(kept, key=self._rank) if self._rank else next(iter(kept))  # type: ignore[arg-type]
+                least = min(kept, key=self._rank) if self._rank else next(iter(kept))
                 del kept[least]
                 self._dropped.append(least)
 

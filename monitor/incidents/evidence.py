@@ -25,18 +25,23 @@ _JUMPS = Sign.POSITION_JUMP | Sign.SPEED_JUMP | Sign.STUCK_SPEED
 _DOUBT_AFTER_JUMP = ticks(1.0)
 _LONG_AGO = -(2**62)
 _SLACK = 1.5  # metres by which a sound move may miss what its speeds say
-_LEAST_TRACK = 0.3  # seconds
-_LEAST_CLOSING = 0.5  # m/s
+_LEAST_TRACK = 0.9  # seconds: a new track's first speeds are guesses
+_HARDEST_SPEEDING_UP, _SPAN = 6.0, 0.4  # m/s^2, over at least so many seconds
+_BRAKING = -0.5  # m/s^2
+_IMMINENT = 0.1  # seconds until contact
+# The m/s by which a follower must be faster to crash. In a plan, outlines also clip side by side.
+_LEAST_CLOSING, _LEAST_CLOSING_IN_PLAN = 0.5, 1.0
 _LASTING = ticks(1.0)
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """The columns match row for row."""
+class Evidence(Columns):
+    """Each row is one step of a pair."""
 
     pair: Ints  # the row in the batch's pairs
     predicted: Bools  # a hard impact
     crashed: Bools
+    touching: Bools  # now or at once, and so a crash if the follower is seen no more
     closing: Floats  # how much faster the follower was when the two first touched
 
 
@@ -66,7 +71,8 @@ class EvidenceFinder:
         """`proven` says, by step, whether the road's motion has been found sound."""
         steps, pairs = paired.steps, paired.pairs
         hard = pairs.alarm & (pairs.impact_speed > self._least_impact)
-        if not len(rows := np.flatnonzero(hard | pairs.overlap)):
+        touching = pairs.overlap | (pairs.gap < (pairs.speed - pairs.leader_speed) * _IMMINENT)
+        if not len(rows := np.flatnonzero(hard | touching)):
             return None
         pairs, known = pairs[rows], len(self._open or ())
         entries = _entries(paired, pairs)
@@ -82,14 +88,16 @@ class EvidenceFinder:
         self._open = so_far[joined.last_entry[joined.ongoing]].compact() or None
         so_far = so_far[known:]
 
-        believed = _moves_as_stated(paired.history, pairs.follower, proven.take(pairs.step))
-        predicted = hard.take(rows) & ~pairs.overlap & believed
-        predicted &= so_far.tick - so_far.jumped >= _DOUBT_AFTER_JUMP
-        predicted &= pairs.leader_acceleration >= -HARDEST_BRAKING
-        crashed = pairs.overlap & believed & _is_crash(so_far, pairs)
-        if not (found := predicted | crashed).any():
-            return None
-        return Evidence(rows[found], predicted[found], crashed[found], so_far.closing[found])
+        history = paired.history
+        believed = _moves_as_stated(history, pairs.follower, proven.take(pairs.step))
+        steady = so_far.tick - so_far.jumped >= _DOUBT_AFTER_JUMP
+        predicted = hard.take(rows) & ~pairs.overlap & believed & steady
+        predicted &= _is_well_founded(history, pairs)
+        touching = touching.take(rows) & believed & (steady | pairs.overlap) & _ran_into(so_far)
+        violent = so_far.contact_signs & Sign.VIOLENCE.value > 0
+        crashed = touching & pairs.overlap & (violent | (so_far.contact_ticks > _LASTING))
+        found = Evidence(rows, predicted, crashed, touching, so_far.closing)
+        return found[predicted | touching] or None
 
     def end(self, clocks: Collection[int]) -> None:
         if self._open:
@@ -106,7 +114,13 @@ def _entries(paired: Paired, pairs: Pairs) -> _Runs:
     followed = history.linked.take(place) & (history.leader_of(before) == history.leader_of(rows))
     ahead = before + history.leader_offset.take(before)
     closing = history.speed.take(before) - history.speed.take(ahead)
-    closing = np.where(followed, np.fmax(closing, pairs.speed - pairs.leader_speed), 0)
+    closing = np.fmax(closing, pairs.speed - pairs.leader_speed)
+    in_plan = False if paired.by_coordinates is None else paired.by_coordinates[pairs.follower]
+    followed &= closing > np.where(in_plan, _LEAST_CLOSING_IN_PLAN, _LEAST_CLOSING)
+    # A parked vehicle whose position jitters has speeds, but gets nowhere.
+    approach = history.moves(history.earlier(MEMORY, before)[0], before)
+    followed &= ~(approach.metres < closing * approach.seconds / 2)
+    closing = np.where(followed & ~_wobbles(history, pairs.follower), closing, 0)
     return _Runs(
         clock=paired.steps.clock.take(pairs.step),
         tick=tick,
@@ -146,12 +160,43 @@ def _accumulated(entries: _Runs, joined: Joined) -> _Runs:
     return summed[np.argsort(joined.order)]
 
 
-def _is_crash(so_far: _Runs, pairs: Pairs) -> Bools:
-    trusted = np.array([not why for why in suspicions(so_far.contact_signs, so_far.contact_steps)])
-    violent = so_far.contact_signs & Sign.VIOLENCE.value > 0
-    lasting = so_far.contact_ticks > _LASTING
-    crash: Bools = trusted & (so_far.closing > _LEAST_CLOSING) & (violent | lasting)
-    return crash
+def _ran_into(so_far: _Runs) -> Bools:
+    """Marks the contacts that came of closing in from behind, and that are not suspect."""
+    suspect = np.array(suspicions(so_far.contact_signs, so_far.contact_steps), bool)
+    return ~suspect & (so_far.closing > 0)
+
+
+def _is_well_founded(history: History, pairs: Pairs) -> Bools:
+    """Marks the predictions that rest on measured motion which vehicles can have."""
+    _, tracked = history.earlier(MEMORY, pairs.follower + history.new_from)
+    sound = (tracked >= _LEAST_TRACK) & (pairs.leader_acceleration >= -HARDEST_BRAKING)
+    sound &= ~(_wobbles(history, pairs.follower) | _wobbles(history, pairs.leader))
+    # Between two reports, a leader is only assumed to have gone on braking.
+    sound &= (pairs.leader_acceleration > _BRAKING) | _has_reported(history, pairs.leader)
+    return sound
+
+
+def _wobbles(history: History, vehicles: Ints) -> Bools:
+    """Marks the vehicles whose speed has risen faster in the last second than an engine allows."""
+    rows = vehicles + history.new_from
+    looks = [history.earlier(MEMORY * fifths / 5, rows) for fifths in range(1, 6)]
+    speed = history.report_speed[np.array([rows, *(earlier for earlier, _ in looks)])]
+    ago = np.array([np.zeros(len(rows)), *(seconds for _, seconds in looks)])
+    limit = _HARDEST_SPEEDING_UP * np.maximum(ago[2:] - ago[:-2], _SPAN)
+    wobbles: Bools = (speed[:-2] - speed[2:] > limit).any(axis=0)
+    return wobbles
+
+
+def _has_reported(history: History, vehicles: Ints) -> Bools:
+    """Marks the vehicles whose latest report is newer than at the step before."""
+    if (age := history.rows.report_age) is None:
+        return np.ones(len(vehicles), bool)
+    rows = vehicles + history.new_from
+    place = history.place.take(rows)
+    before = history.order.take(place - 1)
+    aged = np.nan_to_num(age.take(rows)) - np.nan_to_num(age.take(before))
+    new: Bools = ~history.linked.take(place) | (aged < history.seconds_between(before, rows) - 1e-4)
+    return new
 
 
 def _moves_as_stated(history: History, vehicles: Ints, proven: Bools) -> Bools:

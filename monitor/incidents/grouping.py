@@ -16,6 +16,7 @@ NEAR = 100.0  # metres
 # An incident is over after this long with no danger. Wrecks may take a while to come to rest.
 CALM, CALM_AFTER_CRASH = ticks(5.0), ticks(10.0)
 MOST_VEHICLES = 200  # that a message names
+_STANDING = 1.0  # m/s
 _WORSE = 10 / 3.6  # m/s more than was last said
 
 _Cell = tuple[int, int]
@@ -28,8 +29,10 @@ class Step(NamedTuple):
     leader: str
     point: list[float]  # as in `places`
     impact_speed: float
-    crash_speed: float | None  # None unless the two have crashed
-    place: dict[str, Any]  # the message's fields; empty unless the step is predicted or a crash
+    predicted: bool = False  # a hard impact
+    crashed: bool = False
+    contact_speed: float | None = None  # of a pair that touches, now or at once
+    place: dict[str, Any] = {}  # noqa: RUF012 - the message's fields, unless it is only an alarm
 
 
 @dataclass(eq=False)
@@ -48,18 +51,21 @@ class _Open:
 
 
 class RoadIncidents:
-    """These are the open incidents of one clock. For each step, call `add` and then `settle`."""
+    """These are the open incidents of one clock. For each step, call `see`, `add` and `settle`."""
 
     def __init__(self, road: str) -> None:
         self.road, self.tick = road, 0
         self.open: list[_Open] = []
-        self.wrecks: dict[str, _Open] = {}
+        self._wrecks: dict[str, _Open] = {}
+        self.touching: list[Step] = []  # at the latest step, and not known to have crashed
         self._endangered: dict[str, _Open] = {}
         self._around: defaultdict[_Cell, dict[_Open, None]] = defaultdict(dict)
 
     def add(self, tick: int, step: Step) -> None:
         """Only a predicted impact or a crash opens an incident. An ordinary alarm may join one."""
-        serious, pair = bool(step.place), (step.follower, step.leader)
+        serious, pair = step.predicted or step.crashed, (step.follower, step.leader)
+        if step.contact_speed is not None and not step.crashed:
+            self.touching.append(step)
         incident = self._endangered.get(step.follower) or self._endangered.get(step.leader)
         incident = incident or self._near(step.point)
         if incident is None:
@@ -76,9 +82,21 @@ class RoadIncidents:
             incident.last = tick
             self._move(incident, step.point)
 
-    def see_standing(self, tick: int, vehicle: str) -> None:
-        if incident := self.wrecks.get(vehicle):
-            incident.last = tick
+    @property
+    def sought(self) -> list[str]:
+        """These are the vehicles that `see` must be told of."""
+        return [*self._wrecks, *(step.follower for step in self.touching)]
+
+    def see(self, tick: int, speeds: dict[str, float]) -> None:
+        """Takes the speeds of the sought vehicles that are on the road at this step."""
+        touching, self.touching = self.touching, []
+        for step in touching:
+            # Simulators take crashed vehicles away, and sensors take the two for one.
+            if step.follower not in speeds:
+                self.add(tick, step._replace(crashed=True))
+        for vehicle, speed in speeds.items():
+            if speed < _STANDING and (incident := self._wrecks.get(vehicle)):
+                incident.last = tick
 
     def settle(self, tick: int, trusted: bool) -> list[Incident]:
         """Returns the messages for the incidents that are new, worse or over at this step."""
@@ -94,6 +112,7 @@ class RoadIncidents:
         return messages
 
     def close_all(self, reason: str) -> list[Incident]:
+        self.touching = []
         return [self._close(incident, reason) for incident in list(self.open)]
 
     def _near(self, point: list[float]) -> _Open | None:
@@ -113,17 +132,17 @@ class RoadIncidents:
         pair = step.follower, step.leader
         incident.pairs.add(pair)
         self._endangered |= dict.fromkeys(pair, incident)
-        incident.impact_speed = max(incident.impact_speed, step.impact_speed, step.crash_speed or 0)
+        incident.impact_speed = max(incident.impact_speed, step.impact_speed, _severity(step)[1])
         if _severity(step) > _severity(incident.worst):
             incident.worst = step
-        if step.crash_speed is not None:
+        if step.crashed:
             incident.crashes.add(frozenset(pair))
-            self.wrecks |= dict.fromkeys(pair, incident)
+            self._wrecks |= dict.fromkeys(pair, incident)
 
     def _close(self, incident: _Open, reason: str) -> Incident:
         self.open.remove(incident)
         for vehicle in {vehicle for pair in incident.pairs for vehicle in pair}:
-            for index in (self._endangered, self.wrecks):
+            for index in (self._endangered, self._wrecks):
                 if index.get(vehicle) is incident:
                     del index[vehicle]
         for cell in {around for own in incident.cells for around in _neighbours(own)}:
@@ -148,7 +167,7 @@ class RoadIncidents:
             impact_speed=incident.impact_speed,
             crash=bool(incident.crashes),
             crashes=len(incident.crashes),
-            crash_speed=worst.crash_speed,
+            crash_speed=worst.contact_speed if worst.crashed else None,
             explanation="",
             **worst.place,
         )
@@ -156,7 +175,7 @@ class RoadIncidents:
 
 
 def _severity(step: Step) -> tuple[bool, float]:
-    return step.crash_speed is not None, step.crash_speed or step.impact_speed
+    return step.crashed, (step.contact_speed or 0) if step.crashed else step.impact_speed
 
 
 def _cell(point: list[float]) -> _Cell:

@@ -41,4 +41,4 @@ def points(states: States) -> Floats:
         lat, lon = np.radians(states.lat), np.radians(states.lon)
         from_axis = EQUATOR_RADIUS * np.cos(lat)
         prefer(from_axis * np.cos(lon), from_axis * np.sin(lon), EQUATOR_RADIUS * np.sin(lat))
-    return found
+    return np.nan_to_num(found, posinf=0, neginf=0)

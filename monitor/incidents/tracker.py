@@ -2,22 +2,23 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
 from monitor.arrays import Bools, Ints
 from monitor.columns.labels import Labels
 from monitor.columns.sorting import ranges
-from monitor.columns.states import COORDINATES
+from monitor.columns.states import COORDINATES, States
 from monitor.incidents.evidence import Evidence, EvidenceFinder
 from monitor.incidents.grouping import RoadIncidents, Step
 from monitor.incidents.places import points
 from monitor.pipeline.pairing import Paired
 from monitor.pipeline.published import Incident
 from monitor.settings import Settings
-
-_STANDING = 1.0  # m/s
 
 
 class IncidentTracker:
@@ -34,7 +35,7 @@ class IncidentTracker:
 
     @property
     def clocks(self) -> Collection[int]:
-        """These are the clocks that have an open incident."""
+        """These are the clocks that have an open incident, or may be about to."""
         return self._roads.keys()
 
     def advance(self, paired: Paired) -> list[Incident]:
@@ -53,7 +54,7 @@ class IncidentTracker:
         flagged = defaultdict(list)
         for number, step in _steps(paired, watched & trusted, evidence):
             flagged[number].append(step)
-        standing = self._standing_wrecks(paired, numbers, evidence)
+        speeds = self._speeds_of_sought(paired, numbers, evidence)
 
         messages = []
         names = paired.vehicles.road.take(steps.first_row.take(numbers))
@@ -64,13 +65,14 @@ class IncidentTracker:
             road = self._roads.get(clock) or self._roads.setdefault(clock, RoadIncidents(name))
             if not elapsed:
                 messages += road.close_all("feed_stopped")
+            road.see(tick, speeds.get(number, {}))
             for step in flagged.get(number, ()):
                 road.add(tick, step)
-            for vehicle in standing.get(number, ()):
-                road.see_standing(tick, vehicle)
             if road.open:
                 messages += road.settle(tick, trusted[number])
-        self._roads = {clock: road for clock, road in self._roads.items() if road.open}
+        self._roads = {
+            clock: road for clock, road in self._roads.items() if road.open or road.touching
+        }
         return messages
 
     def end(self, clocks: Collection[int], reason: str = "feed_stopped") -> list[Incident]:
@@ -100,57 +102,63 @@ class IncidentTracker:
                     self.untrusted[clock] = road
         return verdict == 1, verdict != 0
 
-    def _standing_wrecks(
+    def _speeds_of_sought(
         self, paired: Paired, numbers: Ints, evidence: Evidence | None
-    ) -> dict[int, list[str]]:
-        """Returns, by step, the standing vehicles that have a crashed vehicle's id."""
+    ) -> dict[int, dict[str, float]]:
+        """Returns, by step, the speeds of the vehicles that have touched another."""
         steps, pairs, vehicles = paired.steps, paired.pairs, paired.vehicles
-        crashed = evidence.pair[evidence.crashed] if evidence else np.empty(0, np.int64)
-        codes = vehicles.id.codes[np.append(pairs.follower[crashed], pairs.leader[crashed])]
-        if earlier := [vehicle for road in self._roads.values() for vehicle in road.wrecks]:
+        touching = evidence.pair[evidence.touching] if evidence else np.empty(0, np.int64)
+        codes = vehicles.id.codes[np.append(pairs.follower[touching], pairs.leader[touching])]
+        earlier = [vehicle for road in self._roads.values() for vehicle in road.sought]
+        if earlier:
             codes = np.append(codes, vehicles.id.codes_of(Labels.of(earlier)))
-        found = defaultdict(list)
+        found: dict[int, dict[str, float]] = defaultdict(dict)
         if len(codes):
             size = steps.size.take(numbers)
             rows, step = ranges(steps.first_row.take(numbers), size), numbers.repeat(size)
-            still = (vehicles.speed[rows] < _STANDING) & np.isin(vehicles.id.codes[rows], codes)
-            ids = vehicles.id.take(rows[still]).tolist()
-            for number, vehicle in zip(step[still].tolist(), ids, strict=True):
-                found[number].append(vehicle)
+            sought = np.isin(vehicles.id.codes[rows], codes)
+            columns = step[sought], vehicles.id.take(rows[sought]), vehicles.speed[rows[sought]]
+            for number, vehicle, speed in zip(*(c.tolist() for c in columns), strict=True):
+                found[number][vehicle] = speed
         return found
 
 
 def _steps(paired: Paired, wanted: Bools, evidence: Evidence | None) -> Iterator[tuple[int, Step]]:
-    """Yields the pairs in alarm or in contact at the wanted steps, the most serious first."""
+    """Yields the pairs in alarm or in contact at the wanted steps, those with evidence first."""
     pairs, vehicles = paired.pairs, paired.vehicles
-    rows = np.flatnonzero(pairs.alarm | pairs.overlap)
+    entry = np.full(len(pairs), -1)
+    if evidence:
+        entry[evidence.pair] = np.arange(len(evidence))
+    rows = np.flatnonzero(pairs.alarm | pairs.overlap | (entry >= 0))
     if not len(rows := rows[wanted.take(pairs.step.take(rows))]):
         return
-    predicted, crash_speed = np.zeros(len(pairs), bool), np.full(len(pairs), np.nan)
-    if evidence:
-        predicted[evidence.pair] = evidence.predicted
-        crash_speed[evidence.pair[evidence.crashed]] = evidence.closing[evidence.crashed]
-    serious = predicted | ~np.isnan(crash_speed)
     # The order of a step's pairs depends on how their names were numbered, and must not matter.
     by_name = vehicles.id.take(pairs.follower.take(rows)).ranks()
-    rows = rows[np.lexsort((by_name, -pairs.impact_speed.take(rows), ~serious.take(rows)))]
-    followers = vehicles[pairs.follower.take(rows)]
-    own = followers[: np.count_nonzero(serious.take(rows))]
-    if own.ring_length is not None:
-        own.position[:] = np.where(
-            own.ring_length > 0, own.position % own.ring_length, own.position
-        )
-    given = {n: c.tolist() for n, c in own.columns() if n in ("lane", "position", *COORDINATES)}
-    places = [
-        {name: value for name, value in zip(given, values, strict=True) if value == value}
-        for values in zip(*given.values(), strict=True)
-    ]
+    rows = rows[np.lexsort((by_name, -pairs.impact_speed.take(rows), entry.take(rows) < 0))]
+    followers, entry = vehicles[pairs.follower.take(rows)], entry.take(rows)
     columns = (
         followers.id.tolist(),
         vehicles.id.take(pairs.leader.take(rows)).tolist(),
         points(followers).tolist(),
         pairs.impact_speed.take(rows).tolist(),
-        [None if math.isnan(speed) else speed for speed in crash_speed.take(rows).tolist()],
-        places + [{}] * (len(rows) - len(places)),
     )
-    yield from zip(pairs.step.take(rows).tolist(), map(Step, *columns), strict=True)
+    findings = _findings(evidence[entry[entry >= 0]], followers[entry >= 0]) if evidence else ()
+    for number, figures, found in zip_longest(
+        pairs.step.take(rows).tolist(), zip(*columns, strict=True), findings
+    ):
+        yield number, Step(*figures, *(found or ()))
+
+
+def _findings(evidence: Evidence, followers: States) -> Iterable[tuple[Any, ...]]:
+    """Returns the last four fields of each `Step`."""
+    if (lap := followers.ring_length) is not None:
+        position = np.where(lap > 0, followers.position % lap, followers.position)
+        followers = replace(followers, position=position)
+    given = {n: c.tolist() for n, c in followers.columns() if n in ("position", *COORDINATES)}
+    places = (
+        {"lane": lane} | {n: v for n, v in zip(given, values, strict=True) if not math.isnan(v)}
+        for lane, *values in zip(followers.lane.tolist(), *given.values(), strict=True)
+    )
+    contact_speed = np.where(evidence.touching, evidence.closing, np.array(None))
+    columns = evidence.predicted, evidence.crashed, contact_speed
+    return zip(*(column.tolist() for column in columns), places, strict=True)
