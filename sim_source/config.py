@@ -122,6 +122,14 @@ class Emergency(Section):
     lapse: Seconds = 1
 
 
+class Staged(Section):
+    """This is a crash that is brought about at set times."""
+
+    first: float = Field(10, ge=0, le=1e9)
+    every: float = Field(60, ge=10, le=1e9)
+    lapse: float = Field(3, ge=2, le=10)
+
+
 class OpenRoad(Stretch):
     """Traffic enters at one end and leaves at the other."""
 
@@ -141,6 +149,7 @@ class OpenRoad(Stretch):
     ramp: Ramp | None = None
     signal: Signal | None = None
     emergency: Emergency | None = None
+    staged: Staged | None = None
 
     @property
     def mean_length(self) -> float:

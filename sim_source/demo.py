@@ -11,7 +11,7 @@ from monitor.cli.signals import stop_requests
 def demo(
     scenario: Annotated[
         str, Argument(help="A name from `brakewatch scenarios`, or a TOML file.")
-    ] = "network",
+    ] = "everyday",
     listen: options.Listen = None,
     duration: Annotated[
         float | None, Option(metavar="S", help="Simulated time.", show_default="until Ctrl-C")
@@ -19,6 +19,9 @@ def demo(
     speed: options.Speed = 1,
     seed: Annotated[int | None, Option(metavar="N", help="Of the simulator.")] = None,
     config: options.Config = None,
+    list_alarms: Annotated[
+        bool, Option("--list-alarms", help="Show each alarm, and not only their number.")
+    ] = False,
 ) -> None:
     """Watch simulated traffic, with no broker: a terminal view, a live page and metrics."""
     settings = options.settings_from(config, listen=listen)
@@ -31,6 +34,7 @@ def demo(
     from monitor.outputs.live.terminal import terminal_view
     from monitor.outputs.live.view import LiveView
     from monitor.outputs.metrics.alarms import AlarmMetrics
+    from monitor.outputs.metrics.incidents import IncidentMetrics
     from monitor.outputs.metrics.registry import Metrics
     from monitor.pipeline.online import Pipeline
     from monitor.pipeline.results import Result
@@ -46,10 +50,11 @@ def demo(
     store = StatusStore("starting" if settings.alarm.enabled else "off")
     alarms = DemoAlarms(settings, store)
     AlarmMetrics(metrics.registry, store, settings.limits.roads)
+    IncidentMetrics(metrics.registry, store, settings.limits.roads)
     live, health = LiveView(settings, metrics, store), Health(True, True, "simulating")
     with (
         serve(settings.listen, metrics.registry, live, lambda: health) as url,
-        terminal_view(live, url) as show,
+        terminal_view(live, url, list_alarms) as show,
     ):
 
         def report(result: Result) -> None:

@@ -51,7 +51,7 @@ def enter(
 
 
 def change_lanes(
-    cars: Vehicles, layout: LaneLayout, rng: np.random.Generator, calm: bool
+    cars: Vehicles, layout: LaneLayout, time: float, rng: np.random.Generator, calm: bool
 ) -> Vehicles:
     """Move the drivers who want another lane and accept the gap beside them."""
     mover, target, careless = _intentions(cars, layout, rng)
@@ -67,6 +67,7 @@ def change_lanes(
     no_worse = _pace(cars, mover, leader) >= _pace(cars, mover, old_leader)
     goes = np.flatnonzero(
         (no_worse | careless | layout.is_ramp[cars.lane[mover]])
+        & (time >= cars.keeps_lane_until[mover])
         & cars.accepts(mover, leader, careless, tau)
         & cars.accepts(follower, mover, careless, tau)
     )

@@ -10,6 +10,7 @@ from sim_source import driving, insertions
 from sim_source.config import OpenRoad
 from sim_source.layout import LaneLayout
 from sim_source.motion import Motion
+from sim_source.staging import Staging
 from sim_source.vehicles import Vehicles
 
 WARM_UP = 60.0  # s of careful driving before time 0, so that a run opens on flowing traffic
@@ -35,6 +36,7 @@ class Traffic:
 
     def __init__(self, roads: Sequence[OpenRoad], tau: float, rng: np.random.Generator) -> None:
         self.layout, self._rng = LaneLayout(roads, tau), rng
+        self._staging = Staging(roads, self.layout)
         self.cars = insertions.fill(self.layout, rng)
         self._next_id = int(self.layout.vehicles.sum())
         self._waiting = np.zeros(len(self.layout), int)
@@ -65,7 +67,7 @@ class Traffic:
             cars.tow_at[row : row + 2] = self.time + layout.tow_time[cars.lane[row]]
         self.cars = cars[(cars.position <= layout.end[cars.lane]) & (cars.tow_at > self.time)]
 
-        self.cars = insertions.change_lanes(self.cars, layout, self._rng, self._calm)
+        self.cars = insertions.change_lanes(self.cars, layout, self.time, self._rng, self._calm)
         self._admit()
         self._plan()
 
@@ -83,6 +85,7 @@ class Traffic:
 
     def _plan(self) -> None:
         layout = self.layout
+        self._staging.act(self.cars, self.time)
         acceleration, risky = driving.plan(self.cars, layout, self.time, self._rng, self._calm)
         self._motion = Motion(self.cars, acceleration, risky, layout.tau)
         _, self.red = layout.lights(self.time)

@@ -35,6 +35,7 @@ class Vehicles(Columns):
     inattentive: Bools
     braking_until: Floats
     lapse_until: Floats
+    keeps_lane_until: Floats
     tow_at: Floats  # infinite unless it has crashed
     struck: Ints  # the id of the vehicle that it last ran into
 
@@ -60,6 +61,7 @@ class Vehicles(Columns):
             inattentive=inattentive < layout.inattentive_share[lane],
             braking_until=np.full(count, -np.inf),
             lapse_until=np.full(count, -np.inf),
+            keeps_lane_until=np.full(count, -np.inf),
             tow_at=np.full(count, np.inf),
             struck=np.full(count, NOBODY),
         )

@@ -101,8 +101,11 @@ def run(
         if episodes_file and to.episodes:
             write_episodes(episodes_file, to.episodes.suffix.lower(), episodes)
         if report_file:
-            report_file.write(render(summary, episodes, digest).encode())
-    print(json.dumps(asdict(summary), indent=2) if to.as_json else as_text(summary, episodes))
+            report_file.write(render(summary, episodes, digest, incidents).encode())
+    if to.as_json:
+        print(json.dumps(asdict(summary), indent=2))
+    else:
+        print(as_text(summary, episodes, incidents, detailed=to.details))
 
 
 def _check(filters: Filters, to: Outputs) -> None:

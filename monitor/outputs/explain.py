@@ -1,7 +1,7 @@
 """Why an episode failed, in words."""
 
 from monitor.incidents.sentence import place as place
-from monitor.pipeline.published import Episode
+from monitor.pipeline.published import Episode, Incident
 from monitor.safety.braking_paths import BrakingPaths
 
 _OPENINGS = {
@@ -38,6 +38,11 @@ def severity(episode: Episode) -> tuple[bool, float, float]:
     return episode.suspect is None, episode.peak_demand or 0, -episode.min_gap
 
 
+def incident_severity(incident: Incident) -> tuple[bool, float]:
+    """Sorts the worst last."""
+    return incident.crash, incident.crash_speed or incident.impact_speed
+
+
 def explain(episode: Episode) -> str:
     opening = _OPENINGS[episode.cause].format(follower=episode.follower, leader=episode.leader)
     sentences = [opening]
@@ -68,4 +73,14 @@ def _worst_case(episode: Episode) -> str:
     time, closing = contact
     when = f"after {time:.1f} s" if time >= 0.05 else "at once"
     impact = f"it would have hit {when}, closing at {closing * 3.6:.0f} km/h"
-    return f"{facts}: had both braked fully, {impact}."
+    return f"{facts}: had both braked fully, {impact}.{_as_it_braked(episode)}"
+
+
+def _as_it_braked(episode: Episode) -> str:
+    """The worst case supposes the leader's hardest braking, and the impact speed its real one."""
+    if not episode.impact_speed or episode.impact_speed * 3.6 < 1:
+        return ""
+    return (
+        " With the leader's actual braking and the follower's response time, an impact at "
+        f"{episode.impact_speed * 3.6:.0f} km/h was predicted."
+    )

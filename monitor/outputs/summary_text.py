@@ -2,17 +2,68 @@
 
 import heapq
 import textwrap
+from collections.abc import Sequence
 
 from monitor.errors import listing
-from monitor.outputs.explain import explain, place, severity
+from monitor.outputs.explain import explain, incident_severity, place, severity
 from monitor.outputs.summary import Summary
 from monitor.outputs.words import counted, instant, percent, printable, with_interval
-from monitor.pipeline.published import Episode
+from monitor.pipeline.published import Episode, Incident
 
 _LABEL_WIDTH, _WIDTH, _SHOWN_FILES, _SHOWN_EPISODES = 22, 100, 5, 3
+_SHOWN_INCIDENTS = 5
+_NOTABLE = 0.01  # a share of pairs or rows
+
+
+def answer(summary: Summary) -> str:
+    """Returns two sentences: whether the traffic was safe, and whether that can be trusted."""
+    if not summary.pairs:
+        return "No pair of vehicles could be tested, so nothing is known of this traffic's safety."
+    if summary.untrusted_roads:
+        roads = listing(summary.untrusted_roads, 3)
+        return (
+            f"Do not trust these results: positions contradict speeds on {roads}, and no incident "
+            f"opens while they do. {_outcome(summary)}"
+        )
+    return f"{_outcome(summary)} {_soundness(summary)}"
+
+
+def _outcome(summary: Summary) -> str:
+    real = summary.episodes - summary.suspect_episodes
+    incidents = counted(summary.incidents, "incident") if summary.incidents else "no incident"
+    if summary.incidents:
+        crashes = f"{summary.crashes:,}" if summary.crashes else "none"
+        if summary.incidents == 1:
+            crashes = "with a crash" if summary.crashes else "with no crash"
+        else:
+            crashes += " with a crash"
+        incidents += f" ({crashes})"
+    episodes = counted(real, "episode") if real else "no episode"
+    verb = "were" if summary.incidents > 1 else "was"
+    km = f"{summary.vehicle_km:,.{0 if summary.vehicle_km >= 10 else 1}f}"
+    return f"In {km} vehicle-km there {verb} {incidents} and {episodes} of following too closely."
+
+
+def _soundness(summary: Summary) -> str:
+    rejected, suspects = summary.rejected / max(summary.rows, 1), summary.suspect_episodes
+    doubts = []
+    if summary.share_not_tested >= _NOTABLE:
+        doubts.append(f"{summary.share_not_tested:.0%} of pairs could not be tested")
+    if rejected >= _NOTABLE:
+        doubts.append(f"{rejected:.0%} of rows were rejected")
+    if suspects:
+        doubts.append(f"{counted(suspects, 'further episode')} may come from tracking faults")
+    if summary.warnings:
+        doubts.append(f"the data gave {counted(len(summary.warnings), 'warning')} (see below)")
+    if not doubts:
+        return "The checks of the data found no reason to doubt this."
+    return (
+        f"Read this with care: {', and '.join(filter(None, (', '.join(doubts[:-1]), doubts[-1])))}."
+    )
 
 
 def findings(summary: Summary) -> dict[str, str]:
+    """Returns the main figures by their labels."""
     if summary.rate is None or summary.rate_interval is None:
         return {"Pairs tested": "0", **_not_tested(summary), "Not manageable": percent(None)}
     causes = ", ".join(f"{n:,} {cause}" for cause, n in summary.episodes_by_cause.items())
@@ -23,15 +74,12 @@ def findings(summary: Summary) -> dict[str, str]:
     per_km = summary.episodes_per_1000_vehicle_km
     interval = summary.episodes_per_1000_vehicle_km_interval
     blind = "".join(f"; {note}" for note in (not_tested_note(summary), distrust(summary)) if note)
-    ttc = "no pair closing" if summary.min_ttc is None else f"least TTC {summary.min_ttc:.2f} s"
-    drac = "" if summary.max_drac is None else f", greatest DRAC {summary.max_drac:.2f} m/s²"
-    lines = {
+    return {
         "Pairs tested": f"{summary.pairs:,}, by the {summary.rule} rule",
         **_not_tested(summary),
         "Not manageable": f"{summary.non_manageable:,}, or {rate}, "
         f"for {summary.time_non_manageable:,.1f} s in all{blind}",
         "Overlaps": f"{summary.overlaps:,}",
-        "Early warnings": _share(summary.early_warnings, summary.pairs, "pairs"),
         "Alarms raised": f"{summary.alarms_raised:,}, which were on for "
         + _share(summary.alarms, summary.pairs, "pairs"),
         "Episodes": episodes,
@@ -41,6 +89,17 @@ def findings(summary: Summary) -> dict[str, str]:
         if per_km is None or interval is None
         else f"{with_interval(per_km, interval)}, over {summary.vehicle_km:,.1f} vehicle-km{blind}",
         **_suspects(summary),
+    }
+
+
+def details(summary: Summary) -> dict[str, str]:
+    """Returns the further measures by their labels."""
+    if not summary.pairs:
+        return {}
+    ttc = "no pair closing" if summary.min_ttc is None else f"least TTC {summary.min_ttc:.2f} s"
+    drac = "" if summary.max_drac is None else f", greatest DRAC {summary.max_drac:.2f} m/s²"
+    lines = {
+        "Early warnings": _share(summary.early_warnings, summary.pairs, "pairs"),
         "Unsafe responses": _share(summary.unsafe_responses, summary.responses, "judged"),
         "Insertions": _share(summary.non_manageable_insertions, summary.insertions, "failed"),
         "Other measures": ttc + drac,
@@ -102,7 +161,32 @@ def balance(summary: Summary) -> str:
     )
 
 
-def as_text(summary: Summary, episodes: list[Episode]) -> str:
+def as_text(
+    summary: Summary,
+    episodes: list[Episode],
+    incidents: Sequence[Incident] = (),
+    *,
+    detailed: bool = False,
+) -> str:
+    worst = heapq.nlargest(_SHOWN_EPISODES, episodes, key=severity)
+    listed = heapq.nlargest(_SHOWN_INCIDENTS, incidents, key=incident_severity)
+    heading = "Incidents" if len(listed) == len(incidents) else f"The worst {len(listed)} incidents"
+    events = {
+        heading: [f"{instant(incident.start)}: {incident.explanation}" for incident in listed],
+        "Worst episodes": [
+            f"{instant(e.peak_time)}, {e.road}, {place(e)}: {explain(e)}" for e in worst
+        ],
+    }
+    figures = findings(summary) | (details(summary) if detailed else {})
+    lines = [wrapped(answer(summary)), *bulleted(events), ""]
+    lines += [wrapped(text, label.ljust(_LABEL_WIDTH)) for label, text in figures.items()]
+    if summary.pairs and not detailed:
+        lines.append("--details adds early warnings, responses, insertions and other measures.")
+    notes = {"Assumed": summary.assumptions, "WARNING": summary.warnings}
+    return "\n".join([*lines, "", *_sources(summary), *bulleted(notes)])
+
+
+def _sources(summary: Summary) -> list[str]:
     files = [f"{name} ({kind})" for name, kind in summary.files.items()]
     more = f" and {len(files) - _SHOWN_FILES} more" if len(files) > _SHOWN_FILES else ""
     lines = [wrapped(", ".join(files[:_SHOWN_FILES]) + more), balance(summary)]
@@ -111,17 +195,7 @@ def as_text(summary: Summary, episodes: list[Episode]) -> str:
         lines.append(wrapped(f"{count:,} {fate}: {reason}{first}", "  "))
     if summary.selection:
         lines.append(wrapped(f"Only {summary.selection}"))
-    lines.append("")
-    lines += [wrapped(text, label.ljust(_LABEL_WIDTH)) for label, text in findings(summary).items()]
-    worst = heapq.nlargest(_SHOWN_EPISODES, episodes, key=severity)
-    sections = {
-        "Worst episodes": [
-            f"{instant(e.peak_time)}, {e.road}, {place(e)}: {explain(e)}" for e in worst
-        ],
-        "Assumed": summary.assumptions,
-        "WARNING": summary.warnings,
-    }
-    return "\n".join(lines + bulleted(sections))
+    return lines
 
 
 def bulleted(sections: dict[str, list[str]]) -> list[str]:

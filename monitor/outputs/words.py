@@ -32,6 +32,8 @@ def estimate(
 
     if high is None:
         return shown(value, doubt), f"{shown(low, doubt)} or more"
+    if 0 < low < high / 100:  # digits of so small an end would say nothing
+        return shown(value, doubt), f"0{sign} to {shown(high, high / 3)}"
     ends = shown(low, doubt), shown(high, max(doubt, (high - value) / 10))
     return shown(value, doubt), " to ".join(ends)
 
@@ -49,8 +51,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def is_date(time: float) -> bool:
+    """Says whether a time is large enough to count from 1970."""
+    return 1e8 < time < 1e10
+
+
 def instant(time: float) -> str:
-    """A time this large counts from 1970."""
-    if 1e8 < time < 1e10:
+    if is_date(time):
         return f"{datetime.fromtimestamp(round(time, 1), UTC):%Y-%m-%d %H:%M:%S.%f}"[:-5] + " UTC"
     return f"{time:.1f} s"

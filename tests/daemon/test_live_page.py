@@ -64,7 +64,7 @@ def test_a_feed_whose_positions_fall_does_not_pass_for_calm(rig):
 
 
 def test_the_demo_serves_metrics_and_stops_on_ctrl_c():
-    command = [BRAKEWATCH, "demo", "--listen", "127.0.0.1:0", "--speed", "5"]
+    command = [BRAKEWATCH, "demo", "network", "--listen", "127.0.0.1:0", "--speed", "5"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
         try:
             url = demo.stdout.readline().split()[2]
@@ -82,8 +82,19 @@ def test_the_demo_serves_metrics_and_stops_on_ctrl_c():
     assert demo.returncode == 0
 
 
-def test_the_demo_flags_within_five_simulated_seconds():
-    done = brakewatch("demo", "--listen", "127.0.0.1:0", "--duration", 5, "--speed", 0)
+def test_the_demos_first_minute_is_calm_but_for_a_crash():
+    done = brakewatch("demo", "--listen", "127.0.0.1:0", "--duration", 60, "--speed", 0)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert len(done.stdout.splitlines()) <= 40
+    opened = re.findall(r"^([\d.]+) s, INCIDENT: ", done.stdout, re.MULTILINE)
+    assert 1 <= len(opened) <= 4
+    assert float(opened[0]) < 30
+    assert " ran into " in done.stdout
+
+
+def test_the_network_flags_within_five_simulated_seconds():
+    flags = "--listen", "127.0.0.1:0", "--duration", 5, "--speed", 0, "--list-alarms"
+    done = brakewatch("demo", "network", *flags)
     assert (done.returncode, done.stderr) == (0, "")
     assert "it would have hit" in done.stdout
     assert re.search(r"ALARM, delay \d+ ms\. Vehicle", done.stdout)

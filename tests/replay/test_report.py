@@ -45,7 +45,8 @@ def test_it_is_whole_offline_and_agrees_with_replays_under_other_brakes(trace, r
         assert page.locator("figure.lane img").count() == 2
         assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 100)")
         assert f"Vehicle {MARKUP}" in page.inner_text("figure.episode")
-        assert page.locator("script").count() == 0
+        clips = page.locator(".player svg").count()
+        assert page.locator("script").count() == clips + 1 > 1  # their data, and the player
         assert fits_its_width(page)
         assert page.errors == []
         assert [url for url in page.requested if not url.startswith("data:")] == [report.as_uri()]

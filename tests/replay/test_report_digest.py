@@ -52,10 +52,13 @@ def test_batches_make_no_difference():
 
 def test_its_alarms_are_those_raised_live():
     rows = careless(4)
-    states, engine, raised = coerce(table_of(rows)), AlarmEngine(SETTINGS), []
+    states, engine, notices = coerce(table_of(rows)), AlarmEngine(SETTINGS), []
     for time in np.unique(states.time):
-        notices = engine.push(states[states.time == time], time)
-        raised += [notice.alarm for notice in notices if notice.alarm.status == "raised"]
+        notices += engine.push(states[states.time == time], time)
+    alarms = [notice.alarm for notice in notices + engine.stop()]
+    # The report has an alarm's highest impact speed, which live is known when it is cleared.
+    highest = {alarm.id: {"impact_speed": alarm.impact_speed} for alarm in alarms}
+    raised = [a.model_copy(update=highest[a.id]) for a in alarms if a.status == "raised"]
     told = {past.raised for past in digested(rows, 300).alarms.longest()}
     assert told == set(raised)
     assert len(raised) > 10

@@ -140,7 +140,16 @@ def test_flags_change_the_scenario(command, tmp_path):
 
 def test_scenarios_are_listed_and_printed_for_editing(command, tmp_path):
     listed = [line.split()[0] for line in command("scenarios")[1].splitlines()]
-    assert listed == ["cut-ins", "emergency", "motorway", "network", "on-ramp", "ring", "signal"]
+    assert listed == [
+        "cut-ins",
+        "emergency",
+        "everyday",
+        "motorway",
+        "network",
+        "on-ramp",
+        "ring",
+        "signal",
+    ]
     (tmp_path / "mine.toml").write_text(command("scenarios signal")[1])
     assert scenarios.load("mine.toml") == scenarios.load("signal")
 

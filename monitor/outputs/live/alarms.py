@@ -35,6 +35,7 @@ class AlarmOverview:
     cleared: Counter[str]
     watched: Collection[str]
     delay: float | None  # the median, of the latest alarms
+    behind: bool  # states arrive too late to raise one
 
 
 class AlarmLog:
@@ -96,4 +97,5 @@ class AlarmLog:
             Counter(alarm.road for alarm in cleared),
             watched,
             statistics.median(delays) if delays else None,
+            now < self._behind_until,
         )

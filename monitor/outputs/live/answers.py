@@ -48,6 +48,9 @@ class Answers:
 
         self._pages = _Shared(page)
         self._alarms = _Shared(lambda road: Raw(json.encode(live.alarm_panel(road))))
+        self._incidents = _Shared(lambda _: Raw(json.encode(live.incident_panel())))
+        self._clips = _Shared(lambda name: (clip := live.clip(name or "")) and json.encode(clip))
+        self.clip_trace = live.clip_trace
         self._sites = _Shared(lambda road: json.encode(live.site(road)))
         self._lock, self._next_turn = threading.Lock(), 0.0
 
@@ -57,9 +60,15 @@ class Answers:
             now = time.monotonic()
             (chosen, page), age = self._pages.get(road, now)
             alarms, _ = self._alarms.get(chosen, now)
+            incidents, _ = self._incidents.get(None, now)
             turn = max(self._next_turn + 1 / _POLLS_PER_SECOND, now + _FASTEST_POLL)
             self._next_turn = min(turn, now + _SLOWEST_POLL)
-            return json.encode(page | {"alarms": alarms, "age": age}), self._next_turn - now
+            body = json.encode(page | {"alarms": alarms, "incidents": incidents, "age": age})
+            return body, self._next_turn - now
+
+    def clip(self, incident: str) -> bytes | None:
+        with self._lock:
+            return self._clips.get(incident, time.monotonic())[0] or None
 
     def site(self, road: str | None) -> bytes:
         with self._lock:

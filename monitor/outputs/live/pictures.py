@@ -27,10 +27,13 @@ def head_count(scene: Scene) -> dict[str, Any]:
     return {"vehicles": len(speed), "mean_speed": float(speed.mean()) if len(speed) else np.nan}
 
 
-def picture(scene: Scene, trusted: bool, alarmed: Collection[str]) -> dict[str, Any]:
+def picture(
+    scene: Scene, trusted: bool, alarmed: Collection[str], marked: Collection[str]
+) -> dict[str, Any]:
     """Rows with an `east` belong on the plan, and the others on lanes.
 
-    `alarmed` are the followers of standing alarms, which outlast the steps in alarm.
+    `alarmed` are the followers of standing alarms, which outlast the steps in alarm. `marked` has
+    one vehicle of each open incident.
     """
     figures = scene.figures if trusted else scene.figures.distrusted()
     standing = np.array([name in alarmed for name in figures.id.names.to_pylist()], bool)
@@ -46,6 +49,7 @@ def picture(scene: Scene, trusted: bool, alarmed: Collection[str]) -> dict[str, 
         "id": shown.id.tolist(),
         "lane": shown.lane.tolist(),
         "verdict": VERDICTS.take(shown.verdict).tolist(),
+        "incident": [name in marked for name in shown.id.tolist()],
         "alarm": shown.alarm.tolist(),
         **{name: getattr(shown, name).round(2).tolist() for name in numbers},
     }

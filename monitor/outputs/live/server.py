@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_SCRIPTS = ("live", "alarms", "draw", "plan", "layout", "dom")
+_SCRIPTS = ("live", "incidents", "player", "alarms", "draw", "plan", "layout", "dom")
 _ASSETS = {
     "/": ("index.html", "text/html"),
     "/live.css": ("live.css", "text/css"),
@@ -79,6 +79,7 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         path, _, query = self.path.partition("?")
         road = next(iter(parse_qs(query).get("road", ())), None)
+        incident = next(iter(parse_qs(query).get("id", ())), "")
         if path == "/metrics":
             registry, names = self.server.registry, parse_qs(query).get("name[]")
             body = render(registry, names)
@@ -97,6 +98,11 @@ class _Handler(BaseHTTPRequestHandler):
         elif path == "/live.json":
             body, wait = self.server.answers.live(road)
             self._send(200, "application/json", body, {"Poll-After-Ms": f"{wait * 1000:.0f}"})
+        elif path == "/clip.json":
+            self._send_clip(self.server.answers.clip(incident), "application/json")
+        elif path == "/clip.parquet":
+            trace = self.server.answers.clip_trace(incident)
+            self._send_clip(trace, "application/vnd.apache.parquet")
         elif path in _ASSETS:
             name, kind = _ASSETS[path]
             asset = files("monitor.outputs.live") / "page" / name
@@ -105,6 +111,12 @@ class _Handler(BaseHTTPRequestHandler):
             self._send(404, _TEXT, b"try /, /metrics, /healthz or /readyz\n")
 
     do_HEAD = do_GET
+
+    def _send_clip(self, body: bytes | None, kind: str) -> None:
+        if body is None:
+            self._send(404, _TEXT, b"no clip is kept for an incident with that id\n")
+        else:
+            self._send(200, kind, body)
 
     def _send(
         self, status: int, kind: str, body: bytes, more: dict[str, str] | None = None

@@ -13,7 +13,7 @@ from typing import Any
 from monitor.alarms.status import StatusStore
 from monitor.columns.states import TICKS_PER_SECOND
 from monitor.outputs.explain import explain, place
-from monitor.outputs.live import pictures
+from monitor.outputs.live import clip, incidents, pictures
 from monitor.outputs.live.alarms import RECENT, AlarmLog
 from monitor.outputs.metrics.registry import Metrics, RoadStatus
 from monitor.outputs.plan.scene import Scene, steps_of
@@ -22,7 +22,7 @@ from monitor.pipeline.results import Result
 from monitor.pipeline.tested import Tested
 from monitor.settings import Settings
 
-MAX_ROADS, SHOWN_EPISODES, SHOWN_ALARMS = 200, 8, 12
+MAX_ROADS, SHOWN_EPISODES, SHOWN_ALARMS, SHOWN_INCIDENTS = 200, 8, 12, 10
 _KEPT_STATES, _KEPT_BATCHES, _KEPT_EPISODES, _KEPT_SCENES = 100_000, 256, 1000, 32
 _UNRECORDED = RoadStatus(
     name="",
@@ -99,9 +99,10 @@ class LiveView:
         """Returns the page of one road, but for alarms. By default that is the road in most
         trouble.
         """
-        standing = self.store.standing_by_road()
+        troubled = {incident.road for incident in self.store.incidents.open()}
         roads = sorted(
-            self.roads(), key=lambda road: (-standing[road.name], not road.stale, -(road.rate or 0))
+            self.roads(),
+            key=lambda road: (road.name not in troubled, not road.stale, -(road.rate or 0)),
         )
         fresh = (road for road in roads if not road.stale)
         chosen = next((road for road in roads if road.name == wanted), None)
@@ -137,6 +138,27 @@ class LiveView:
             "list": [vars(told) | {"alarm": told.alarm.model_dump()} for told in overview.alarms],
         }
 
+    def incidents(self, most: int = SHOWN_INCIDENTS) -> incidents.IncidentOverview:
+        return incidents.overview(self.store, self.alarms.overview(None, 0), self.roads(), most)
+
+    def incident_panel(self) -> dict[str, Any]:
+        overview = self.incidents()
+        return {
+            "trouble": overview.trouble,
+            "open": overview.open,
+            "roads": sorted({one.road for one in self.store.incidents.open()})[:MAX_ROADS],
+            "list": [vars(e) | {"incident": e.incident.model_dump()} for e in overview.latest],
+        }
+
+    def clip(self, incident: str) -> dict[str, Any] | None:
+        if not (found := self.store.incidents.clip(incident)):
+            return None
+        return clip.for_player(*found, self._settings.for_road(found[0].road))
+
+    def clip_trace(self, incident: str) -> bytes | None:
+        found = self.store.incidents.clip(incident)
+        return clip.as_trace(found[1]) if found else None
+
     def site(self, road: str | None) -> dict[str, Any]:
         """Returns what lies under a plan view. It is empty for a road with no coordinates."""
         with self._lock:
@@ -158,7 +180,8 @@ class LiveView:
         else:
             return None
         alarmed = {alarm.follower for alarm in self.store.standing(road.name)}
-        picture = pictures.picture(scene, not road.positions_contradict_speeds, alarmed)
+        marked = {one.leader for one in self.store.incidents.open() if one.road == road.name}
+        picture = pictures.picture(scene, not road.positions_contradict_speeds, alarmed, marked)
         if scene.ground:
             picture["hot_spots"] = pictures.spots(scene.ground, self._latest_episodes(road.name))
         return picture | {"time": time, "delay": delay}

@@ -8,6 +8,7 @@ from monitor.columns.sorting import run_starts
 from monitor.columns.states import TICKS_PER_SECOND
 from monitor.outputs.plan.ground import points_of
 from monitor.outputs.report.alarms import LongestAlarms
+from monitor.outputs.report.clips import WorstClips
 from monitor.outputs.report.moments import Moments
 from monitor.outputs.report.profile import ALARMS, FAILING, NOT_TESTED, OVERLAPS, PAIRS, Profile
 from monitor.outputs.report.sample import Sample
@@ -49,6 +50,7 @@ class Digest:
         self.sites = Sample(SITE_STATES)  # coordinates, by road and whether they are degrees
         self.laps: dict[int, float] = {}  # of the roads that are rings
         self.alarms, self.moments = LongestAlarms(), Moments(settings)
+        self.clips = WorstClips(settings)
         self.demand = np.zeros(DEMAND_BINS, int)
         self.what_if = dict.fromkeys(WHAT_IF, 0)
 
@@ -58,6 +60,7 @@ class Digest:
 
     def add(self, result: Result) -> None:
         self.moments.add(result)
+        self.clips.add(result)
         self.alarms.add(result.alarms)
         if not (tested := result.tested):
             return

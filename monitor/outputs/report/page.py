@@ -1,34 +1,45 @@
-"""Puts the report together: one HTML file that needs no network and runs no script."""
+"""Puts the report together: one HTML file that needs no network."""
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from monitor import __version__
 from monitor.outputs import summary_text
-from monitor.outputs.explain import SUSPICIONS, explain, paths_at_peak, place, severity
-from monitor.outputs.report import plots, roads
+from monitor.outputs.explain import (
+    SUSPICIONS,
+    explain,
+    incident_severity,
+    paths_at_peak,
+    place,
+    severity,
+)
+from monitor.outputs.report import clips, plots, roads
 from monitor.outputs.report.alarms import PastAlarm
 from monitor.outputs.report.digest import Digest
 from monitor.outputs.report.templates import environment
 from monitor.outputs.summary import Summary
 from monitor.outputs.words import estimate
-from monitor.pipeline.published import Episode
+from monitor.pipeline.published import Episode, Incident
 
 MAX_ROADS, MAX_DIAGRAMS, MAX_WORST, MAX_LISTED, MAX_SUSPECTS, MAX_ALARMS = 6, 16, 6, 50, 20, 8
 _ALARM_BEFORE_EPISODE = 1.0  # seconds by which an alarm may end before the fault that raised it
 
 
-def render(summary: Summary, episodes: list[Episode], digest: Digest) -> str:
+def render(
+    summary: Summary, episodes: list[Episode], digest: Digest, incidents: Sequence[Incident] = ()
+) -> str:
     by_road: dict[str, list[Episode]] = defaultdict(list)
     for episode in episodes:
         by_road[episode.road].append(episode)
-    ranked = _ranked_roads(digest, by_road, set(summary.untrusted_roads))
+    ranked = _ranked_roads(digest, by_road, set(summary.untrusted_roads), _episode_size(summary))
     drawn = ranked[:MAX_ROADS]
     lanes_each = max(MAX_DIAGRAMS // max(len(drawn), 1), 3)
     suspects = [episode for episode in episodes if episode.suspect]
     worst = heapq.nlargest(MAX_LISTED, (e for e in episodes if not e.suspect), key=severity)
     untrusted = [road.name for road in ranked if road.untrusted]
+    incidents = heapq.nlargest(MAX_LISTED, incidents, key=incident_severity)
+    played = [(incident, digest.clips.of(incident)) for incident in incidents[: clips.MOST_CLIPS]]
 
     templates = environment()
     templates.globals.update(estimate=estimate, suspicions=SUSPICIONS)
@@ -40,6 +51,11 @@ def render(summary: Summary, episodes: list[Episode], digest: Digest) -> str:
     return templates.get_template("report.html").render(
         version=__version__,
         summary=summary,
+        answer=summary_text.answer(summary),
+        played=played,
+        other_incidents=incidents[len(played) :],
+        script=clips.script() if any(clip for _, clip in played) else None,
+        details=summary_text.details(summary),
         findings=summary_text.findings(summary),
         balance=summary_text.balance(summary),
         left_out=summary_text.left_out(summary),
@@ -59,17 +75,20 @@ def render(summary: Summary, episodes: list[Episode], digest: Digest) -> str:
     )
 
 
+def _episode_size(summary: Summary) -> float:
+    """Returns how many failing steps an episode has. With none, it is taken to have ten."""
+    return summary.non_manageable / max(summary.episodes + summary.short_episodes, 1) or 10
+
+
 def _braking_paths(episode: Episode) -> str | None:
     """Vehicles that touched at every step have none."""
     return None if episode.peak_demand is None else plots.braking_paths(paths_at_peak(episode))
 
 
 def _ranked_roads(
-    digest: Digest, episodes: Mapping[str, list[Episode]], untrusted: set[str]
+    digest: Digest, episodes: Mapping[str, list[Episode]], untrusted: set[str], episode_size: float
 ) -> list[roads.RoadTotals]:
-    """Ranks the roads, those with the most real conflicts first. One with no pair at all is left
-    out.
-    """
+    """Ranks the roads by their rates. One with no pair at all is left out."""
     totals = []
     for name, counts in zip(digest.roads, digest.over_time.totals().tolist(), strict=False):
         own = episodes.get(name, [])
@@ -77,10 +96,8 @@ def _ranked_roads(
         found = len(own), sum(episode.suspect is not None for episode in own)
         if pairs or not_tested:
             counted = pairs, failing, overlaps, alarms, not_tested
-            totals.append(roads.RoadTotals(name, *counted, *found, name in untrusted))
-    return sorted(
-        totals, key=lambda r: (r.suspect_episodes - r.episodes, -r.failing, -r.pairs, r.name)
-    )
+            totals.append(roads.RoadTotals(name, *counted, *found, name in untrusted, episode_size))
+    return sorted(totals, key=lambda r: (r.rate.rank if r.rate else (1, 0), -r.pairs, r.name))
 
 
 def _alarms(digest: Digest, suspects: Iterable[Episode]) -> list[tuple[PastAlarm, str | None]]:

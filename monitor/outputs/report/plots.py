@@ -2,7 +2,9 @@
 
 import base64
 import io
+import math
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from monitor.arrays import Ints
 from monitor.outputs.report.digest import DEMAND_STEP
 from monitor.outputs.report.profile import ALARMS, FAILING, NOT_TESTED, OVERLAPS, PAIRS, Profile
 from monitor.outputs.report.sample import Dots
+from monitor.outputs.words import is_date
 from monitor.pipeline.published import Episode
 from monitor.safety.braking_paths import BrakingPaths
 
@@ -23,6 +26,8 @@ BLUE, ORANGE, GREY = "#2166ac", "#d55e00", "#e4e7ec"
 RED, VIOLET, SUSPECT = "#c1121f", "#8d6cab", "#7b8494"
 _SPEEDS = LinearSegmentedColormap.from_list("speeds", ["#08214d", "#2b7bba", "#a6dbe0"])
 _MOST_SEGMENTS, _CELLS = 120_000, (700, 230)
+_DAY = 86_400
+_TICK_SECONDS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 43_200)
 
 
 class Scales(NamedTuple):
@@ -46,6 +51,21 @@ def _label(axes: Axes, x_label: str, y_label: str) -> None:
     axes.ticklabel_format(useOffset=False, style="plain")
 
 
+def _label_time(axes: Axes, origin: float) -> None:
+    """Labels an axis of seconds since `origin`, with the time of day if that is a date."""
+    if not is_date(origin):
+        axes.set_xlabel("Time (s)")
+        return
+    low, high = (origin + end for end in axes.get_xlim())
+    wanted = (high - low) / (axes.get_position().width * axes.figure.bbox.width / 80)
+    step = next((s for s in _TICK_SECONDS if s >= wanted), math.ceil(wanted / _DAY) * _DAY)
+    form = "%H:%M:%S" if step < 60 else "%H:%M" if high - low <= _DAY else "%d %b\n%H:%M"
+    ticks = range(math.ceil(low / step) * step, math.floor(high) + 1, step)
+    labels = [datetime.fromtimestamp(tick, UTC).strftime(form) for tick in ticks]
+    axes.set_xticks([tick - origin for tick in ticks], labels)
+    axes.set_xlabel("Time of day (UTC)")
+
+
 def data_uri(axes: Axes) -> str:
     image = io.BytesIO()
     figure = axes.get_figure(root=True)
@@ -54,8 +74,10 @@ def data_uri(axes: Axes) -> str:
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def rate_profile(profile: Profile, road: int, origin: float, x_label: str) -> str | None:
-    """Bins with no pair are grey, since they are unknown and not safe."""
+def rate_profile(profile: Profile, road: int, origin: float, x_label: str | None) -> str | None:
+    """Bins with no pair are grey, since they are unknown and not safe. With no label, the
+    axis is time.
+    """
     left, counts = profile.bins(road)
     if not len(left):
         return None
@@ -68,10 +90,10 @@ def rate_profile(profile: Profile, road: int, origin: float, x_label: str) -> st
         axes, below = figure.subplots(2, sharex=True, height_ratios=(5, 2))
         below.bar(left, blind, width * 0.9, align="edge", color=VIOLET)
         _label(axes, "", "Share of pairs")
-        _label(below, x_label, "Not tested")
+        _label(below, x_label or "", "Not tested")
         below.yaxis.set_major_formatter(PercentFormatter(1))
     else:
-        axes = new_axes(5.2, 2.3, x_label, "Share of pairs")
+        axes = below = new_axes(5.2, 2.3, x_label or "", "Share of pairs")
     axes.bar(left, top * (pairs == 0), width, align="edge", color=GREY)
     axes.bar(left, rate, width * 0.9, align="edge", color=ORANGE)
     axes.bar(left, overlaps, width * 0.9, rate, align="edge", color="#333333")
@@ -79,6 +101,8 @@ def rate_profile(profile: Profile, road: int, origin: float, x_label: str) -> st
     area = 14 * alarms / (alarms.max() or 1)
     axes.scatter(left + width * 0.45, np.full(len(left), top * 0.96), area, RED, linewidths=0)
     axes.set(xlim=(left[0], left[-1] + width), ylim=(0, top))
+    if x_label is None:
+        _label_time(below, origin)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     return data_uri(axes)
 
@@ -139,6 +163,7 @@ def time_space(
     scale = Normalize(0, max(scales.top_speed * 3.6, 1))
     margin = (scales.end - scales.start) / 100 or 1
     axes.set_xlim(scales.start - margin, scales.end + margin)
+    _label_time(axes, scales.origin)
     if whole and len(time) <= _MOST_SEGMENTS:
         order = np.lexsort((time, vehicle))
         points, speed = np.column_stack([time, place])[order], speed[order]

@@ -1,14 +1,13 @@
 """The report's section on one road."""
 
 import heapq
-import math
-from collections import Counter
 from dataclasses import dataclass
 
 from monitor.outputs.explain import severity
 from monitor.outputs.report import plots, sites
 from monitor.outputs.report.digest import Digest
-from monitor.outputs.words import instant
+from monitor.outputs.report.places import Rate, worst_stretches
+from monitor.outputs.words import instant, is_date, with_interval
 from monitor.pipeline.published import Episode
 
 MAX_MARKS = 400  # on one plot: more would hide it
@@ -26,10 +25,13 @@ class RoadTotals:
     episodes: int
     suspect_episodes: int
     untrusted: bool
+    episode_size: float  # failing steps
 
     @property
-    def rate(self) -> float | None:
-        return self.failing / self.pairs if self.pairs and not self.untrusted else None
+    def rate(self) -> Rate | None:
+        if self.untrusted or not self.pairs:
+            return None
+        return Rate.of(self.failing, self.pairs, self.episode_size)
 
     @property
     def share_not_tested(self) -> float | None:
@@ -66,15 +68,23 @@ def section(
     origin = start if abs(start) > 1e5 else 0.0
     over_time = along_road = None
     if not totals.untrusted:
-        over_time = plots.rate_profile(digest.over_time, road, origin, "Time (s)")
+        over_time = plots.rate_profile(digest.over_time, road, origin, None)
         along_road = plots.rate_profile(digest.along_road, road, 0, "Follower's position (m)")
     plans = sites.plans(digest, totals.name, episodes, _worst(episodes), totals.untrusted)
     groups = {chain: group for (of, chain), group in digest.lanes.groups.items() if of == road}
     lanes = _lanes(digest, road, groups, episodes, origin, most_lanes, on_a_plan=bool(plans))
     hot_spots = []
     if along_road and not plans:
-        hot_spots = _hot_spots(episodes, float(digest.along_road.width[road]))
-    time_origin, undrawn = instant(origin) if origin else "", len(groups) - len(lanes)
+        hot_spots = [
+            f"from {low:,.0f} to {high:,.0f} m, "
+            + with_interval(rate.value, rate.interval, percent=True)
+            for low, high, rate in worst_stretches(digest.along_road, road, totals.episode_size, 3)
+        ]
+    time_origin, undrawn = "", len(groups) - len(lanes)
+    if origin:
+        time_origin = (
+            f"{'It begins at' if is_date(origin) else 'Time counts from'} {instant(origin)}"
+        )
     return RoadSection(totals, time_origin, over_time, along_road, hot_spots, plans, lanes, undrawn)
 
 
@@ -119,12 +129,3 @@ def _lanes(
 
 def _worst(episodes: list[Episode]) -> list[Episode]:
     return heapq.nlargest(MAX_MARKS, episodes, key=severity)
-
-
-def _hot_spots(episodes: list[Episode], bin_width: float) -> list[str]:
-    width = 50 * math.ceil(bin_width / 50)
-    places = Counter((e.lane, e.position // width * width) for e in episodes if not e.suspect)
-    return [
-        f"lane {lane} from {start:,.0f} to {start + width:,.0f} m ({count:,})"
-        for (lane, start), count in places.most_common(3)
-    ]

@@ -29,6 +29,9 @@ export const clock = (time) =>
 
 export const milliseconds = (seconds) => `${Math.max(Math.round(seconds * 1000), 1).toLocaleString("en")} ms`;
 
+export const ago = (seconds) =>
+  seconds < 90 ? `${Math.round(seconds)} s ago` : seconds < 5400 ? `${Math.round(seconds / 60)} min ago` : `${Math.round(seconds / 3600)} h ago`;
+
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
 export const roadLink = (road) => `#${new URLSearchParams({ road })}`;

@@ -3,7 +3,7 @@
 import { percent, svg } from "./dom.js";
 
 const LANE = 13, ABOVE = 13, BELOW = 15, PIXELS_PER_METRE = 2, MAX_LANE_ROWS = 20;
-const MARKS = { warning: "▽", failing: "▼", overlap: "✕", unknown: "?" };
+const MARKS = { failing: "▼", overlap: "✕", unknown: "?" };
 const NO_DEMAND = { free: "no leader in view", unknown: "not tested", context: "a leader beyond this road", overlap: "overlap" };
 export const HISTORY_SECONDS = 300;
 
@@ -39,6 +39,7 @@ export function about(picture, i) {
 export function mark(picture, i, x, y, halfLength, halfWidth) {
   const verdict = picture.verdict[i], marks = [];
   if (picture.alarm[i]) marks.push(svg("circle", { class: "ring", cx: x, cy: y, r: halfLength + 7 }));
+  if (picture.incident[i]) marks.push(svg("text", { class: "mark incident", x: x + halfLength + 10, y: y + 4 }, "INCIDENT"));
   if (MARKS[verdict]) marks.push(svg("text", { class: `mark ${verdict}`, x, y: y - halfWidth - 2 }, MARKS[verdict]));
   return marks;
 }

@@ -3,6 +3,7 @@
 import { showAlarms, showAlarmsUnknown } from "./alarms.js";
 import { byId, clock, counted, html, milliseconds, percent, roadLink, setText } from "./dom.js";
 import { Extent, HISTORY_SECONDS, drawHistory, drawRoad } from "./draw.js";
+import { showIncidents, showIncidentsUnknown } from "./incidents.js";
 import { Plan, steer } from "./plan.js";
 
 const PATIENCE_MS = 5000, SITE_RETRY_MS = 10000;
@@ -13,9 +14,9 @@ function wantedRoad() {
   return new URLSearchParams(location.hash.slice(1)).get("road") ?? view.road;
 }
 
-function setStatus(state, text, alarms = 0) {
+function setStatus(state, text, incidents = 0) {
   document.body.className = state;
-  document.title = `${alarms ? "ALARM · " : state === "stale" ? "NO DATA · " : ""}Brakewatch`;
+  document.title = `${incidents ? "INCIDENT · " : state === "stale" ? "NO DATA · " : ""}Brakewatch`;
   setText(byId("status"), text);
 }
 
@@ -35,8 +36,10 @@ function status({ road, roads, health }) {
   }
   const doubts = [road.mostly_unjudged && "Most pairs on this road cannot be tested, so a low rate says little.", road.map_misfit].filter(Boolean);
   if (doubts.length) return ["troubled", doubts.join(" ") + trouble];
-  if (trouble || silent) return ["troubled", `This road is live.${silent ? ` Roads with no data: ${silent}.` : ""}${trouble}`];
-  return ["live", road.age < 2 ? "● Live" : `● Live; last data ${Math.round(road.age)} s ago`];
+  const untrusted = roads.filter((other) => other.positions_contradict_speeds).length;
+  const others = `${silent ? ` Roads with no data: ${silent}.` : ""}${untrusted ? ` Untrusted roads: ${untrusted}.` : ""}`;
+  if (trouble || others) return ["troubled", `This road is live.${others}${trouble}`];
+  return ["live", `● Live: data arrives from ${counted(roads.length, "road")}${road.age < 2 ? "" : `, here last ${Math.round(road.age)} s ago`}.`];
 }
 
 const rate = (road) => (road.positions_contradict_speeds ? "untrusted" : percent(road.rate));
@@ -44,7 +47,7 @@ const rate = (road) => (road.positions_contradict_speeds ? "untrusted" : percent
 // Links are kept from poll to poll, or a click or the keyboard's focus would be lost.
 function showRoads(page) {
   const nav = byId("roads"), names = new Set(page.roads.map((road) => road.name));
-  const standing = new Map(page.alarms.by_road);
+  const standing = new Map(page.alarms.by_road), incidents = new Set(page.incidents.roads);
   for (const [name, link] of links) {
     if (!names.has(name)) link.remove(), links.delete(name);
   }
@@ -57,9 +60,9 @@ function showRoads(page) {
     const alarms = standing.get(road.name), blind = notTested(road);
     const join = (...parts) => parts.filter(Boolean).join(" · ");
     setText(link.children[1], join(rate(road), blind && `? ${percent(blind)}`));
-    setText(link.children[2], join(alarms && "ALARM", open && `▼ ${open}${alarms ? "" : " open"}`));
+    setText(link.children[2], incidents.has(road.name) ? "INCIDENT" : join(alarms && counted(alarms, "alarm"), open && `▼ ${open}${alarms ? "" : " open"}`));
     link.title = blind ? `${road.name}: ${percent(blind)} of pairs not tested` : road.name;
-    link.className = alarms ? "sounding" : road.stale || open || road.positions_contradict_speeds || road.mostly_unjudged || road.map_misfit ? "alarm" : "";
+    link.className = incidents.has(road.name) ? "sounding" : road.stale || road.positions_contradict_speeds || road.mostly_unjudged || road.map_misfit ? "alarm" : "";
     link.setAttribute("aria-current", road.name === page.road?.name);
   });
 }
@@ -157,6 +160,7 @@ function showRoad(page) {
 function showUnreachable() {
   setStatus("stale", "STALE: the monitor does not answer. Nothing here says that traffic is safe.");
   showFigures(null);
+  showIncidentsUnknown();
   showAlarmsUnknown();
   for (const link of links.values()) {
     setText(link.children[1], percent(null));
@@ -169,6 +173,7 @@ async function poll() {
   let wait = 1000, page;
   if (document.hidden) {
     setStatus("stale", "Paused while out of sight.");
+    showIncidentsUnknown();
     showAlarmsUnknown();
     return setTimeout(poll, 250);
   }
@@ -180,7 +185,8 @@ async function poll() {
   }
   setTimeout(poll, wait);
   if (page) {
-    setStatus(...status(page), page.alarms.standing);
+    setStatus(...status(page), page.incidents.open);
+    showIncidents(page.incidents);
     showAlarms(page.alarms, page.road);
     showRoads(page);
     showRoad(page);
