@@ -31,7 +31,7 @@ services:
       KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: 1
       KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: 0
       KAFKA_LOG_DIRS: /var/lib/kafka/data
-      # The simulator never stops, so a week's retention would fill the disk. `topics` exempts episodes.
+      # The simulator never stops, so a week's retention would fill the disk. `topics` exempts episodes and incidents.
       KAFKA_LOG_RETENTION_HOURS: 6
       KAFKA_LOG_ROLL_HOURS: 1
     volumes: ["kafka:/var/lib/kafka/data"]
@@ -51,6 +51,8 @@ services:
           --topic safety-episodes --partitions 6
         /opt/kafka/bin/kafka-configs.sh --bootstrap-server kafka:19092 --alter \
           --topic safety-episodes --add-config retention.ms=-1
+        /opt/kafka/bin/kafka-topics.sh --bootstrap-server kafka:19092 --create --if-not-exists \
+          --topic safety-incidents --partitions 6 --config retention.ms=-1
     depends_on:
       kafka: {condition: service_healthy}
 
@@ -101,6 +103,23 @@ services:
       timeout: 5s
       start_period: 30s
 
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    restart: unless-stopped
+    command:
+      - --config.file=/etc/alertmanager/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --cluster.listen-address=
+    ports: ["127.0.0.1:9093:9093"]
+    volumes:
+      - ./alertmanager:/etc/alertmanager:ro
+      - alertmanager:/alertmanager
+    healthcheck:
+      test: [CMD, wget, -q, --spider, "http://127.0.0.1:9093/-/ready"]
+      interval: 10s
+      timeout: 5s
+      start_period: 30s
+
   grafana:
     image: grafana/grafana:12.3.1
     restart: unless-stopped
@@ -125,4 +144,5 @@ services:
 volumes:
   kafka:
   prometheus:
+  alertmanager:
   grafana:

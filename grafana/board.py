@@ -14,6 +14,8 @@ from grafana_foundation_sdk.models import dashboard as model
 from grafana_foundation_sdk.models.common import DataSourceRef
 
 DATA_SOURCE = DataSourceRef("prometheus", "${datasource}")
+# Without a version, Grafana takes a panel's options for those of 6.1, and converts them.
+_GRAFANA_VERSION = "12.3.1"
 _GRID_WIDTH = 24
 _TAG = "brakewatch"
 
@@ -58,6 +60,7 @@ def board(
         height = max(panel.grid_pos.h for panel in panels if panel.grid_pos)
         for place, panel in enumerate(panels):
             panel.id_val = len(made.panels) + 1
+            panel.plugin_version = _GRAFANA_VERSION
             panel.grid_pos = model.GridPos(h=height, w=width, x=place * width, y=top)
             made.panels.append(panel)
         top += height

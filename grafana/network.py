@@ -66,9 +66,10 @@ def build() -> Dashboard:
         "Every road seen in the time range. Click a name to open it.",
         roads,
         [
-            Column("Alarms", style.ANY_WARNS, NETWORK.alarms(WINDOW, "road")),
+            Column("Incidents", style.ANY_IS_CRITICAL, NETWORK.incidents(RANGE, "road")),
             Column("Episodes, not suspect", style.COUNT, episodes["Not suspect"]),
             Column("Non-manageable pairs", style.RATE, recent_rate),
+            Column("Alarms", style.COUNT, NETWORK.alarms(WINDOW, "road")),
             Column("Uncertain", style.UNJUDGED, uncertain),
             Column("Untested", style.UNJUDGED, untested),
             Column("Feed", style.TRUST, untrusted),
@@ -105,15 +106,17 @@ def build() -> Dashboard:
             {"Stalest road": f"max({age})", "Median road": f"quantile(0.5, {age})"},
         ),
     ]
+    delay, status = tiles.monitor()
     return board(
         "network",
         "network overview",
         "Whether traffic is safe, where it is not, and whether the monitor can be believed.",
         [
-            [*tiles.alarms(NETWORK), silent, untrusted_roads, *tiles.monitor()],
+            [status, silent, untrusted_roads, *tiles.incidents(NETWORK)],
             tiles.traffic(NETWORK),
             where,
             [every_road],
+            [*tiles.alarms(NETWORK), delay, tiles.incident_service()],
             over_time,
         ],
     )

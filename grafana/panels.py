@@ -152,8 +152,6 @@ def plan(title: str, description: str, query: str) -> xychart.Panel:
     )
     for name in axes.values():  # as text, degrees keep their digits and metres gain none
         panel.override_by_name(name, _properties(unit=_TEXT))
-    # Without a version, Grafana takes these for the options of before 11.1, and converts them.
-    panel.build().plugin_version = "12.3.1"
     return panel
 
 

@@ -102,6 +102,12 @@ class Scope:
         count = self.rare_events("alarms_total", window, by) if window else total(standing, by)
         return f"{count} > 0 or 0 * {total(f'{standing} and on (road) {self.believed()}', by)}"
 
+    def incidents(self, window: str = "", by: str = "", counter: str = "incidents") -> str:
+        """Those opened in the window, or else open now. 0 only where they are looked for."""
+        now = self.series("open_incidents")
+        count = self.rare_events(f"{counter}_total", window, by) if window else total(now, by)
+        return f"{count} > 0 or 0 * {total(f'{now} and on (road) {self.believed()}', by)}"
+
     def last_data(self) -> str:
         """By road. Looking back keeps the roads of a worker that is gone."""
         timestamps = self.series("last_data_timestamp_seconds")

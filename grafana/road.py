@@ -135,13 +135,15 @@ def build() -> Dashboard:
             {"Flow": f"{speed} * {density}"},
         ),
     ]
+    delay, status = tiles.monitor()
     return board(
         "road",
         "one road",
         "What is going wrong on one road, in which lane, and where.",
         [
-            [*tiles.alarms(ROAD), age, trust, *tiles.monitor()],
+            [status, age, trust, *tiles.incidents(ROAD)],
             tiles.traffic(ROAD),
+            [*tiles.alarms(ROAD), delay, tiles.incident_service()],
             *(alarms, severity, causes, behaviour, traffic),
         ],
         [road_variable()],

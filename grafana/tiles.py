@@ -5,7 +5,34 @@ from grafana_foundation_sdk.builders.stat import Panel
 
 from grafana import style
 from grafana.panels import graph, tile
-from grafana.queries import MONITOR_STATUS, NETWORK, RATE_INTERVAL, WINDOW, Scope
+from grafana.queries import MONITOR_STATUS, NETWORK, RANGE, RATE_INTERVAL, WINDOW, Scope
+
+
+def incidents(scope: Scope) -> list[Panel]:
+    return [
+        tile(
+            "Open incidents",
+            "Crashes and predicted hard impacts that are not over. The live page has clips.",
+            style.ANY_IS_CRITICAL,
+            scope.incidents(),
+        ),
+        tile("Incidents", "Opened in the time range.", style.ANY_WARNS, scope.incidents(RANGE)),
+        tile(
+            "Crashes",
+            "Incidents in the time range in which vehicles crashed.",
+            style.ANY_IS_CRITICAL,
+            scope.incidents(RANGE, counter="crashes"),
+        ),
+    ]
+
+
+def incident_service() -> Panel:
+    return tile(
+        "Incident service",
+        "Up while every worker can write to the incidents topic.",
+        style.UP,
+        f"min({NETWORK.series('incidents_up')})",
+    )
 
 
 def alarms(scope: Scope) -> list[Panel]:
@@ -13,7 +40,7 @@ def alarms(scope: Scope) -> list[Panel]:
         tile(
             "Alarms now",
             "Pairs whose follower must act now.",
-            style.ANY_IS_CRITICAL,
+            style.ANY_WARNS,
             scope.alarms(),
         ),
         tile("Alarms", "Raised in the window.", style.ANY_WARNS, scope.alarms(WINDOW)),

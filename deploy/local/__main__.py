@@ -9,9 +9,9 @@ from typing import Annotated, NoReturn
 import typer
 
 from deploy.local.cluster import Cluster
-from deploy.local.processes import LaunchError, Process, say
+from deploy.local.processes import LaunchError, Process, require_free, say
 from deploy.local.stack import running_stack
-from deploy.local.tools import get_kafka, get_prometheus
+from deploy.local.tools import get_alertmanager, get_kafka, get_prometheus
 from monitor.errors import InputError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
@@ -54,15 +54,37 @@ def stack(
     kafka_port: Port = 9092,
     monitor_port: Port = 9108,
     prometheus_port: Port = 9090,
+    alertmanager_port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="On 127.0.0.1.", show_default="9093 if it is free"),
+    ] = None,
+    webhook: Annotated[
+        str | None, typer.Option(metavar="URL", help="Alerts are posted to it.")
+    ] = None,
 ) -> None:
-    """Run Kafka, the simulator, the monitor and Prometheus. Their data is removed at exit."""
+    """Run Kafka, the simulator, the monitor, Prometheus and Alertmanager, and keep no data."""
     get_kafka()
     get_prometheus()
-    with running_stack(scenario, speed, kafka_port, monitor_port, prometheus_port) as parts:
+    get_alertmanager()
+    if alertmanager_port is None:
+        alertmanager_port = _usual_or_free(9093, (kafka_port, monitor_port, prometheus_port))
+    ports = kafka_port, monitor_port, prometheus_port, alertmanager_port
+    with running_stack(scenario, speed, *ports, webhook) as parts:
         for part, address in parts.items():
-            print(f"{part.name:<11} pid {part.pid:<8} {address:<23} {part.log}", file=sys.stderr)
+            print(f"{part.name:<12} pid {part.pid:<8} {address:<23} {part.log}", file=sys.stderr)
         print("The stack is ready. Ctrl-C stops it.", file=sys.stderr)
         _supervise(list(parts))
+
+
+def _usual_or_free(usual: int, others: tuple[int, ...]) -> int:
+    """A command line that chose the other ports must not fail on one that it never named."""
+    if usual in others or not all(others):
+        return 0
+    try:
+        require_free(usual, "Alertmanager")
+    except LaunchError:
+        return 0
+    return usual
 
 
 def _supervise(processes: list[Process]) -> NoReturn:

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tarfile
 import tempfile
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -49,6 +50,25 @@ def grafana_packages() -> Path:
         _run([*node_and_npm()[1], "install", *quietly], folder)
 
     return _cached(f"grafana-data-{grafana_version()}", install) / "node_modules"
+
+
+def grafana_migrations() -> Path:
+    """Returns the module of @grafana/ui that migrates a stat or a bar gauge as a dashboard opens.
+
+    The package is only unpacked, since that module needs none of its many dependencies.
+    """
+    module = "package/dist/esm/components/SingleStatShared/SingleStatBaseOptions.mjs"
+
+    def install(folder: Path) -> None:
+        _run([*node_and_npm()[1], "pack", f"@grafana/ui@{grafana_version()}"], folder)
+        (archive,) = folder.glob("*.tgz")
+        with tarfile.open(archive) as files:
+            source = files.extractfile(module)
+            assert source
+            (folder / "migrations.mjs").write_bytes(source.read())
+        archive.unlink()
+
+    return _cached(f"grafana-ui-{grafana_version()}", install) / "migrations.mjs"
 
 
 def _cached(name: str, install: Callable[[Path], None]) -> Path:

@@ -1,5 +1,29 @@
 # docs/runbook.md says what to do about each alert, and where the thresholds come from.
 groups:
+  # The sentence changes as an incident goes on. It is looked up, so that the alert stays the same one.
+  - name: brakewatch-incidents
+    interval: 5s
+    rules:
+      - alert: BrakewatchCrash
+        expr: max by (job, road, incident) (brakewatch_incident_impact_speed_meters_per_second{crash="true"})
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            {{ with printf "brakewatch_incident_impact_speed_meters_per_second{incident='%s'}" $labels.incident | query -}}
+            {{ . | first | label "explanation" }}{{ end }}
+          runbook: docs/runbook.md#brakewatchcrash
+
+      # A crash follows its prediction within seconds, and should be told once.
+      - alert: BrakewatchIncident
+        expr: max by (job, road, incident) (brakewatch_incident_impact_speed_meters_per_second{crash="false"})
+        for: 10s
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ with printf "brakewatch_incident_impact_speed_meters_per_second{incident='%s'}" $labels.incident | query -}}
+            {{ . | first | label "explanation" }}{{ end }}
+          runbook: docs/runbook.md#brakewatchincident
+
   - name: brakewatch-traffic
     rules:
       # One bad moment stays in the ratio for 5 minutes, so it cannot outlast the 10.
@@ -280,6 +304,14 @@ groups:
         annotations:
           summary: 'The monitor at {{ $labels.instance }} could not publish an alarm.'
           runbook: docs/runbook.md#brakewatchalarmsunpublished
+
+      - alert: BrakewatchIncidentsDown
+        expr: brakewatch_incidents_up == 0 unless on (job, instance) brakewatch_alarms_up == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: 'The monitor at {{ $labels.instance }} cannot write to the incidents topic.'
+          runbook: docs/runbook.md#brakewatchincidentsdown
 
       # Alarms are rare, so one late one must not be enough.
       - alert: BrakewatchAlarmsLate

@@ -7,6 +7,11 @@ rule_files:
   - recording.yml
   - alerts.yml
 
+alerting:
+  alertmanagers:
+    - file_sd_configs:
+        - files: [alertmanagers.yml]
+
 scrape_configs:
   # BrakewatchDown and BrakewatchMissing look for this job name.
   - job_name: brakewatch

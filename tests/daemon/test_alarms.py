@@ -29,7 +29,11 @@ def scene(road, until=11.8, own_clocks=True):
 
 def alarm_process(watcher):
     tasks = Path(f"/proc/{watcher.pid}/task").iterdir()
-    (child,) = [pid for task in tasks for pid in (task / "children").read_text().split()]
+    children = [pid for task in tasks for pid in (task / "children").read_text().split()]
+    # Restarting it also starts a helper of Python's.
+    (child,) = [
+        p for p in children if "resource_tracker" not in Path(f"/proc/{p}/cmdline").read_text()
+    ]
     return int(child)
 
 

@@ -13,6 +13,7 @@ from monitor.columns.validation import coerce
 from monitor.ingest.metrics import IngestMetrics
 from monitor.outputs.metrics.alarms import AlarmMetrics
 from monitor.outputs.metrics.exposition import render
+from monitor.outputs.metrics.incidents import IncidentMetrics
 from monitor.outputs.metrics.registry import Metrics
 from monitor.pipeline import offline
 from monitor.pipeline.published import Alarm
@@ -21,6 +22,7 @@ from monitor.settings import Settings
 from monitor.stream.feed_metrics import FeedMetrics, Standing
 from monitor.stream.probe import EndOffsetSample, Survey
 from tests.deploy.tools import found, promtool
+from tests.incidents.scenes import braking, crash, replayed_incidents, scene, standing
 from tests.traffic import replayed, state, table_of
 
 START, INTERVAL, SCRAPES = 1_750_000_000, 15, 24
@@ -76,6 +78,9 @@ def watch_scrapes():
     feed = FeedMetrics(metrics.registry, lambda: Survey({0: EndOffsetSample(0, 12_000, 11_993, 0)}))
     feed.standing = Standing(1, 40, offsets={0: 10_000}, stalled={0: "uncommitted"})
     AlarmMetrics(metrics.registry, store, 100)
+    IncidentMetrics(metrics.registry, store, 100)
+    near_miss = replayed_incidents(scene(20, "1001", a=braking(0, 5), b=standing(131)))
+    incidents = {8: near_miss, 16: replayed_incidents(crash(13, road="1001"))[:-1]}
     steady = [
         *results_of(failing_at(500, 9000, 112_010, 112_260) + pair("007", 0) + pair(ODD_ROAD, 0)),
         *results_of(pair("backwards", 900, direction=-1)),
@@ -98,7 +103,9 @@ def watch_scrapes():
             for n, status in ((number - 1, "cleared"), (number, "raised"))
         ]
         roads = [road.name for road in metrics.roads() if not road.stale]
-        store.post(StatusUpdate("on", alarms, [0.03], roads=roads))
+        store.post(
+            StatusUpdate("on", alarms, [0.03], roads=roads, incidents=incidents.get(number, []))
+        )
         feed.messages.labels("frame").inc(150)
         feed.observe_delays([1000 * now - 20], now)
         yield render(metrics.registry)

@@ -20,6 +20,7 @@ const standardOptions = new grafana.FieldConfigOptionsRegistry(() =>
   [
     ["unit", grafana.stringOverrideProcessor],
     ["min", grafana.numberOverrideProcessor, isNumber],
+    ["max", grafana.numberOverrideProcessor, isNumber],
     ["decimals", grafana.numberOverrideProcessor, isNumber],
     ["displayName", grafana.displayNameOverrideProcessor],
     ["color", grafana.identityOverrideProcessor],
@@ -86,9 +87,17 @@ function framesOf(targets, answers) {
   });
 }
 
-const cell = (shown) => ({ text: grafana.formattedValueToString(shown), colour: shown.color });
+const cell = (shown) => ({ text: grafana.formattedValueToString(shown), colour: shown.color, filled: shown.percent });
+
+// Grafana migrates these kinds of panel whenever a dashboard opens. Its module is made for a bundler.
+const migrationSource = require("node:fs")
+  .readFileSync(process.argv[2], "utf8")
+  .replace(/^import (\{.*\}) from (.*);$/gm, "const $1 = require($2);")
+  .replace(/^export /m, "return ");
+const { sharedSingleStatMigrationHandler } = new Function("require", migrationSource)(require);
 
 async function show({ panel, answers }) {
+  if (panel.options?.reduceOptions) panel.options = sharedSingleStatMigrationHandler(panel);
   const { fieldConfig, options } = panel;
   const frames = framesOf(panel.targets, answers);
   const transformed = await lastValueFrom(

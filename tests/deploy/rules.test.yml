@@ -3,7 +3,7 @@ rule_files:
   - ../../deploy/prometheus/recording.yml
   - ../../deploy/prometheus/alerts.yml
 evaluation_interval: 15s
-group_eval_order: [brakewatch-recording, brakewatch-traffic, brakewatch-feed, brakewatch-monitor, brakewatch-alarms, brakewatch-ingest]
+group_eval_order: [brakewatch-recording, brakewatch-incidents, brakewatch-traffic, brakewatch-feed, brakewatch-monitor, brakewatch-alarms, brakewatch-ingest]
 
 tests:
   - name: A ratio is of summed counters, and a road with no pairs has none
@@ -620,3 +620,39 @@ tests:
             exp_annotations:
               summary: The map of reversed does not fit 20% of its states.
               runbook: docs/runbook.md#brakewatchmapmisfit
+
+  - name: A crash is told at once and once, and a prediction only if no crash follows it
+    interval: 5s
+    input_series:
+      - {series: 'brakewatch_incident_impact_speed_meters_per_second{job="brakewatch",road="m1",incident="a",crash="false",explanation="May hit."}', values: _ _ 9 stale}
+      - {series: 'brakewatch_incident_impact_speed_meters_per_second{job="brakewatch",road="m1",incident="a",crash="true",explanation="Has hit."}', values: _ _ _ 12x9}
+      - {series: 'brakewatch_incident_impact_speed_meters_per_second{job="brakewatch",road="m2",incident="b",crash="false",explanation="Nearly hit."}', values: _ _ 8x10}
+    alert_rule_test:
+      - {eval_time: 10s, alertname: BrakewatchCrash}
+      - {eval_time: 15s, alertname: BrakewatchIncident}
+      - eval_time: 15s
+        alertname: BrakewatchCrash
+        exp_alerts:
+          - exp_labels: {job: brakewatch, road: m1, incident: a, severity: critical}
+            exp_annotations: {summary: Has hit., runbook: docs/runbook.md#brakewatchcrash}
+      - eval_time: 30s
+        alertname: BrakewatchIncident
+        exp_alerts:
+          - exp_labels: {job: brakewatch, road: m2, incident: b, severity: warning}
+            exp_annotations: {summary: Nearly hit., runbook: docs/runbook.md#brakewatchincident}
+
+  - name: Incidents that cannot be published are told, unless all alarms are down anyway
+    interval: 1m
+    input_series:
+      - {series: 'brakewatch_incidents_up{job="brakewatch",instance="a"}', values: 1 1 0x5}
+      - {series: 'brakewatch_incidents_up{job="brakewatch",instance="b"}', values: 0x7}
+      - {series: 'brakewatch_alarms_up{job="brakewatch",instance="b"}', values: 0x7}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: BrakewatchIncidentsDown}
+      - eval_time: 4m
+        alertname: BrakewatchIncidentsDown
+        exp_alerts:
+          - exp_labels: {job: brakewatch, instance: a, severity: warning}
+            exp_annotations:
+              summary: The monitor at a cannot write to the incidents topic.
+              runbook: docs/runbook.md#brakewatchincidentsdown

@@ -52,11 +52,8 @@ def test_the_chosen_road_is_not_checked_again_as_time_passes_or_workers_change()
     assert "$instance" not in road["query"]
 
 
-def test_a_plan_names_the_version_of_grafana_that_its_options_are_for():
-    versions = [
-        panel.get("pluginVersion") for panel in PANELS.values() if panel["type"] == "xychart"
-    ]
-    assert versions == [grafana_version()]
+def test_each_panel_names_the_version_of_grafana_that_its_options_are_for():
+    assert {panel.get("pluginVersion") for panel in PANELS.values()} == {grafana_version()}
 
 
 def test_each_panel_has_its_own_title_a_description_and_a_unit():

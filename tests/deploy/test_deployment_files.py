@@ -72,6 +72,7 @@ def test_compose_has_no_password_of_its_own():
 
 def test_compose_pins_images_checks_health_and_listens_on_loopback(services):
     assert set(services) == {
+        "alertmanager",
         "kafka",
         "topics",
         "ingest",

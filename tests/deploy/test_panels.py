@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from deploy.local.node import grafana_packages, node_and_npm
+from deploy.local.node import grafana_migrations, grafana_packages, node_and_npm
 from tests.deploy.boards import PANELS, ask, interpolated
 from tests.deploy.history import END, ODD_ROAD, prometheus_with_history
 from tests.deploy.tools import found, output
@@ -26,8 +26,8 @@ def answer(address, board, target, road):
 
 
 @pytest.fixture(scope="module")
-def shown(tmp_path_factory):
-    """By board or road, and title: each field's cells by its name, as (text, colour)."""
+def rendered(tmp_path_factory):
+    """Each panel's fields by board or road and title, and the names of colours."""
     environment = os.environ | {"NODE_PATH": str(found(grafana_packages))}
     with prometheus_with_history(tmp_path_factory.mktemp("history")) as address:
         asked = {
@@ -38,9 +38,20 @@ def shown(tmp_path_factory):
             for (board, title), panel in PANELS.items()
             for road in (ROADS if board == "road" else [None])
         }
-    command = [found(node_and_npm)[0], Path(__file__).with_name("panels.cjs")]
+    worst = asked["network", "Worst roads"]
+    but_the_site = [[one for one in worst["answers"][0] if one["metric"]["road"] != "site"]]
+    for name, version in (("versioned", {}), ("unversioned", {"pluginVersion": None})):
+        asked[name, "Worst roads"] = {"panel": worst["panel"] | version, "answers": but_the_site}
+    script = Path(__file__).with_name("panels.cjs")
+    command = [found(node_and_npm)[0], script, found(grafana_migrations)]
     made = json.loads(output(*command, input=json.dumps([*asked.values()]), env=environment))
-    colours = made["colours"]
+    return dict(zip(asked, made["panels"], strict=True)), made["colours"]
+
+
+@pytest.fixture(scope="module")
+def shown(rendered):
+    """By board or road, and title: each field's cells by its name, as (text, colour)."""
+    panels, colours = rendered
     return {
         key: {
             field["name"]: [
@@ -48,7 +59,7 @@ def shown(tmp_path_factory):
             ]
             for field in fields
         }
-        for key, fields in zip(asked, made["panels"], strict=True)
+        for key, fields in panels.items()
     }
 
 
@@ -101,18 +112,34 @@ def test_a_sites_hot_spots_are_cells_with_all_their_digits(shown):
 
 
 def test_a_calm_road_is_blue(shown):
-    for title in ("Alarms now", "Alarms", "Overlaps"):
+    for title in ("Open incidents", "Incidents", "Crashes", "Alarms now", "Alarms", "Overlaps"):
         assert cells(shown["007", title]) == [("0", "blue")], title
     assert cells(shown["007", "Non-manageable pairs"]) == [("0.000%", "blue")]
     assert row(shown, "007")["Feed"] == ("Trusted", "blue")
     assert texts(shown["007", "Hot spots"]["position"]) == ["none"]
 
 
-def test_alarms_come_first_with_their_delay(shown):
-    for board in ("network", "road"):
-        assert next(title for name, title in PANELS if name == board) == "Alarms now"
+def test_grafanas_migration_leaves_the_worst_road_a_full_bar(rendered):
+    def fullest(board):
+        return max(bar["cells"][0]["filled"] for bar in rendered[0][board, "Worst roads"])
+
+    assert fullest("versioned") == 1
+    assert fullest("unversioned") == pytest.approx(4 / 7)  # its rate, on a scale up to 100%
+
+
+def test_the_first_row_says_whether_the_feed_is_sound_what_is_open_and_what_happened(shown):
+    first = [t for (name, t), p in PANELS.items() if name == "network" and not p["gridPos"]["y"]]
+    feed = ["Monitor", "Silent roads", "Untrusted roads"]
+    assert first == [*feed, "Open incidents", "Incidents", "Crashes"]
     for name in ("network", "1001"):
-        assert cells(shown[name, "Alarms now"]) == [("1", "dark-red")]
+        assert cells(shown[name, "Open incidents"]) == [("1", "dark-red")]
+        assert cells(shown[name, "Incidents"]) == [("2", "orange")]
+        assert cells(shown[name, "Crashes"]) == [("1", "dark-red")]
+
+
+def test_alarms_are_counted_with_their_delay(shown):
+    for name in ("network", "1001"):
+        assert cells(shown[name, "Alarms now"]) == [("1", "orange")]
         assert cells(shown[name, "Alarms"]) == [("20", "orange")]
         assert cells(shown[name, "Alarm delay"]) == [("49.8 ms", "blue")]
         assert cells(shown[name, "Alarm service"]) == [("Up", "blue")]
@@ -122,7 +149,7 @@ def test_episodes_that_are_not_suspect_come_before_all(shown):
     episodes = [(name, *texts(field)) for name, field in shown["network", "Episodes"].items()]
     assert episodes == [("Not suspect", "40"), ("All", "60")]
     sorted_by = [by["displayName"] for by in PANELS["network", "Roads"]["options"]["sortBy"]]
-    assert [row(shown, "1001")[name][0] for name in sorted_by] == ["20", "40", f"{4 / 7:.3%}"]
+    assert [row(shown, "1001")[name][0] for name in sorted_by] == ["2", "40", f"{4 / 7:.3%}"]
 
 
 @pytest.mark.parametrize("road", ["backwards", "vague", "gone"])
@@ -130,7 +157,15 @@ def test_an_untrusted_unjudged_or_silent_road_does_not_read_as_calm(shown, road)
     in_table = row(shown, road)
     for title in ("Non-manageable pairs", "Open episodes", "Overlaps"):
         assert in_table[title] == NO_DATA, title
-    for title in ("Non-manageable pairs", "Open episodes", "Episodes", "Overlaps", "Alarms now"):
+    for title in (
+        "Non-manageable pairs",
+        "Open episodes",
+        "Episodes",
+        "Overlaps",
+        "Alarms now",
+        "Open incidents",
+        "Incidents",
+    ):
         assert cells(shown[road, title]) == [NO_DATA], title
     for title in (
         "Hot spots",

@@ -15,7 +15,7 @@ from kafka import KafkaProducer
 from prometheus_client.parser import text_string_to_metric_families
 
 from deploy.local.jars import kafka_classpath
-from deploy.local.tools import prometheus_program
+from deploy.local.tools import alertmanager_program, prometheus_program
 from monitor.ingest.metrics import IngestMetrics
 from monitor.outputs.metrics.exposition import render
 from tests.deploy.boards import BOARDS, PANELS, ask, interpolated, query_of, variables
@@ -32,7 +32,7 @@ HEADLINE = "Non-manageable pairs"
 WATCHED = {key: panel for key, panel in PANELS.items() if key[0] != "ingest"}
 MAY_BE_EMPTY = {"Alarm delay", "Alarm delay over time", "Hot spots in plan", "What is not judged"}
 ABOUT_THE_FEED = {"Silent roads", "Monitor", "Age of data", "Feed freshness", "Delay"}
-ABOUT_THE_FEED |= {"Alarm service", "Alarm delay"}
+ABOUT_THE_FEED |= {"Alarm service", "Alarm delay", "Incident service"}
 
 
 class Stack:
@@ -159,8 +159,9 @@ def observe(stack, seen):
 def seen(tmp_path_factory):
     found(kafka_classpath)
     found(prometheus_program, "prometheus")
+    found(alertmanager_program)
     folder, seen = tmp_path_factory.mktemp("stack"), SimpleNamespace()
-    ports = [f"--{part}-port=0" for part in ("kafka", "monitor", "prometheus")]
+    ports = [f"--{part}-port=0" for part in ("kafka", "monitor", "prometheus", "alertmanager")]
     command = [ROOT / "run", "stack", "--speed=4", *ports]
     with launched(command, folder, BRAKEWATCH_MAX_SILENCE="6", BRAKEWATCH_IDLE_TIMEOUT="1") as run:
         stack = Stack(run.announced("The stack is ready").string)
@@ -227,12 +228,12 @@ def test_without_data_nothing_looks_safe(seen, phase, status):
     assert min(known(panels["network", "Overlaps"])) > 0
     # What was counted stays in view, but nothing reads as 0, and there is no rate.
     counted = {"Alarms", "Alarms now", "Alarms over time", "Episodes", "Episodes over time"}
-    counted |= {"Overlaps", "Overlaps over time"}
+    counted |= {"Overlaps", "Overlaps over time", "Open incidents", "Incidents", "Crashes"}
     for (_, title), results in panels.items():
         if title not in ABOUT_THE_FEED:
             assert all(title in counted and value > 0 for value in known(results)), title
     assert 0 not in known(traffic)
-    assert known(traffic[2:6]) == []
+    assert known([traffic[2], *traffic[4:7]]) == []
 
 
 def test_a_monitor_that_is_down_has_no_reassuring_health_figures(seen):
@@ -255,5 +256,5 @@ def test_the_rules_load_and_name_only_metrics_that_exist(seen):
 
 
 def test_ctrl_c_stops_everything_and_removes_its_data(seen):
-    assert seen.running == {"Kafka", "Simulator", "Monitor", "Prometheus"}
+    assert seen.running == {"Kafka", "Simulator", "Monitor", "Prometheus", "Alertmanager"}
     assert (seen.status, seen.left, seen.files) == (0, set(), [])

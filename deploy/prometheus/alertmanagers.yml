@@ -1,0 +1,2 @@
+# Where Prometheus sends its alerts. It rereads this file when it changes.
+- targets: ["alertmanager:9093"]
