@@ -54,6 +54,7 @@ class Kind(Section):
 DEFAULT_KINDS = {
     "car": Kind(length=4.5, max_decel=6.5),
     "motorcycle": Kind(length=2.2, max_decel=6.5),
+    "bicycle": Kind(length=1.8, max_decel=5.0),
     "truck": Kind(length=12.0, max_decel=5.0),
     "bus": Kind(length=12.0, max_decel=5.0),
 }

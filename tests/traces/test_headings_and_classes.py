@@ -71,6 +71,11 @@ def test_vehicles_with_like_names_are_not_skipped(tmp_path):
     assert of_classes(tmp_path, *names).states.kind.tolist() == ["car", *names]
 
 
+def test_bicycles_are_known_by_their_usual_names(tmp_path):
+    trace = of_classes(tmp_path, "Bike", "cyclist", "E-Bike", "vehicle.bicycle", "TYPE_CYCLIST")
+    assert (trace.states.kind.tolist(), trace.ledger.warnings) == (["car", *["bicycle"] * 5], [])
+
+
 def test_a_flag_or_a_configured_kind_beats_a_usual_name(tmp_path):
     kinds = DEFAULT_KINDS | {"pedestrian": Kind(length=0.5, max_decel=3)}
     trace = of_classes(tmp_path, "pedestrian", "bike", kinds=kinds, classes={"bike": "motorcycle"})

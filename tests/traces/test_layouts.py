@@ -3,6 +3,7 @@
 import json
 import math
 import random
+import re
 
 import pandas as pd
 import pytest
@@ -301,3 +302,12 @@ def test_a_damaged_file_is_accounted_for_or_refused_and_never_crashes(tmp_path, 
         assert abs(ledger.rows - sound.rows) <= max(4, 4 * sound.rows / whole.count(b"\n"))
         results_of = list(offline.run(states, Settings()))
         assert sum(result.used + result.dropped.total() for result in results_of) == own
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [("vissim", ";100", ";610"), ("pneuma", "Taxi", "Bicycle"), ("datafromsky", "Taxi", "Bicycle")],
+)
+def test_a_layouts_bicycles_are_bicycles(tmp_path, name, old, new):
+    text = re.sub(rf"{old}(?=;|\n)", new, FILES[name])
+    assert set(read(save(tmp_path / "a.csv", text)).states.kind.tolist()) == {"bicycle", "truck"}
