@@ -164,12 +164,12 @@ def test_the_time_of_recording_beats_that_of_upload_which_beats_kafkas():
 
 
 def test_an_sdsm_has_x_to_the_north_and_loses_only_its_unusable_objects():
-    car, *reasons = outcomes(sdsm(seen(objType="vru"), seen(), seen(pos={})))
+    car, *reasons = outcomes(sdsm(seen(objType="vru", speed=70), seen(), seen(pos={})))
     assert reasons == ["not_a_vehicle", "no_position"]
     bearing, _, metres = Geod(ellps="WGS84").inv(-83, 42, car.pop("lon"), car.pop("lat"))
     assert (bearing, metres) == pytest.approx((-53.13, 500), abs=0.02)
     expected = {"speed": 10, "heading": 10, "length": 6, "accuracy": 0.25}
-    assert car == {"id": "0102-7", "time": NOON + 9.96, **expected}
+    assert car == {"id": "0102-7", "time": NOON + 10.04, **expected}
 
 
 @pytest.mark.parametrize(

@@ -73,6 +73,61 @@ def test_a_time_may_be_a_date_and_an_id_may_have_parts():
     assert (state["id"], state["time"]) == ("a-4", NOON + 1.5)
 
 
+@pytest.mark.parametrize(
+    ("stamp", "seconds"),
+    [
+        ({"seconds": "1740830401", "nanos": 250_000_000}, NOON + 1.25),
+        ({"sec": 7, "nanosec": 500_000_000}, 7.5),
+        ({"nanos": 100_000_000}, 0.1),
+        ({}, 0),
+        ("2025-03-01T12:00:01.5Z", NOON + 1.5),
+    ],
+)
+def test_a_timestamp_has_seconds_and_nanoseconds(stamp, seconds):
+    timed = mapping(time={"path": "t", "unit": "timestamp"})
+    assert outcome(OBJECT | {"t": stamp}, timed)["time"] == seconds
+    assert outcome(OBJECT | {"t": {"millis": 5}}, timed) == "wrong_type"
+
+
+def test_a_default_stands_for_an_omitted_value_and_not_for_an_unavailable_one():
+    zeros = mapping(
+        id={"path": "id", "default": 0}, speed={"path": "v", "default": 0, "unavailable": -1}
+    )
+    place = {"x": 1, "y": 2}
+    assert outcome({"t": 1, **place}, zeros) == {"id": "0", "time": 1, "speed": 0, **place}
+    assert "speed" not in outcome(OBJECT | {"v": -1}, zeros)
+    assert outcome({"other": 1}, zeros) == "unknown_format"
+
+
+def test_objects_may_be_kept_under_their_ids():
+    keyed = mapping(objects="seen.*", id="$key")
+    assert [s["id"] for s in outcomes({"seen": {"a": OBJECT, "b": OBJECT}}, keyed)] == ["a", "b"]
+    assert (outcomes({"seen": {}}, keyed), outcome({}, keyed)) == ([], "unknown_format")
+
+
+def test_a_frame_may_omit_an_empty_list():
+    assert outcomes({}, Mapping(objects="seen", objects_may_be_omitted=True, fields=PLAIN)) == []
+
+
+def test_each_object_may_have_its_own_offset_from_kafkas_timestamp():
+    age = {"path": "age", "unit": "ms", "scale": -1}
+    timed = mapping(time="$kafka_timestamp", time_offset=age)
+    assert outcome(OBJECT | {"age": 250}, timed, heard=NOON)["time"] == NOON - 0.25
+    assert outcome(OBJECT, timed, heard=NOON)["time"] == NOON
+    assert outcome(OBJECT, timed) == "no_time"
+    assert outcome({"other": 1}, timed, heard=NOON) == "unknown_format"
+
+
+def test_classes_are_known_by_their_usual_names_unless_the_mapping_names_them():
+    classed = Mapping(fields=PLAIN | {"kind": "k"}, kinds={"bike": "motorcycle"})
+    found = [outcome(OBJECT | {"k": k}, classed) for k in ("LABEL_CYCLIST", "bike", "Cone")]
+    assert [found[0]["kind"], found[1]["kind"], found[2]] == [
+        "bicycle",
+        "motorcycle",
+        "not_a_vehicle",
+    ]
+
+
 @pytest.mark.parametrize(("reference", "x"), [("front", 7), ("rear", 13), ("centre", 10)])
 def test_the_place_becomes_that_of_the_centre(reference, x):
     state = outcome(OBJECT | {"h": 90, "l": 6}, mapping(reference, heading="h", length="l"))

@@ -80,7 +80,7 @@ def test_the_sdsm_shows_a_pedestrian(feeds):
     value = (feeds / "ode_sdsm.json").read_bytes()
     assert outcome(value) == "not_a_vehicle"
     car = outcome(value.replace(b'"vru"', b'"vehicle"'))
-    assert (car["id"], car["time"]) == ("010C0C0A-8010", at("2025-05-22T22:45:10.968"))
+    assert (car["id"], car["time"]) == ("010C0C0A-8010", at("2025-05-22T22:45:10.966"))
     assert (car["lat"], car["lon"]) == pytest.approx((42.3010079, -83.6987648), abs=1e-7, rel=0)
 
 
@@ -124,6 +124,7 @@ def test_a_new_york_event_is_in_metres_and_seconds_from_its_warning(feeds):
     assert states[0] == {
         "id": "C7D30386",
         "time": -6.634,
+        "kind": "truck",
         "x": -120.422,
         "y": -92.544,
         "speed": 22.2,

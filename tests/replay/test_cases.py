@@ -2,6 +2,7 @@
 
 import json
 
+import pandas as pd
 import pytest
 
 from tests.support import SHARED
@@ -9,10 +10,18 @@ from tests.support import SHARED
 FOLDER = SHARED / "cases/files"
 LISTED = FOLDER / "expected.json"
 CASES = json.loads(LISTED.read_text()) if LISTED.exists() else [None]
+READING = [
+    (folder, case)
+    for folder in (SHARED / "cases/feeds", SHARED / "cases/tracks")
+    if folder.exists()
+    for case in json.loads((folder / "expected.json").read_text())
+    if case["topic"] == "reading" and "--map" not in case["args"]  # maps have tests of their own
+] or [(None, None)]
 # What the list asks a warning to convey: our words for it.
 WORDS = {
     "leaders on the next link are not seen": "Leaders on the next link are not seen",
     "x is a map coordinate, since y moves as much": "x seems to be a map coordinate, since y moves",
+    "the headings look like radians from the x axis": "as radians from the x axis",
 }
 
 
@@ -25,3 +34,27 @@ def test_each_case_gives_its_counts_and_warning(shared, replay, monkeypatch, cas
     assert summary["rows"] == summary["states"] + summary["skipped"] > 0
     if "warns" in case:
         assert any(WORDS[case["warns"]] in warning for warning in summary["warnings"])
+
+
+@pytest.mark.parametrize(("folder", "case"), READING, ids=[c and c["file"] for _, c in READING])
+def test_what_senders_and_data_sets_write_is_read(
+    shared, replay, monkeypatch, tmp_path, folder, case
+):
+    monkeypatch.chdir(folder)
+    summary = replay(case["file"], *case["args"], "--pairs", tmp_path / "pairs.csv", "--json")
+    assert {name: summary[name] for name in case.get("expect", {})} == case.get("expect", {})
+    assert summary["rejected"] == 0
+    for column, value in case.get("median_of_pairs", {}).items():
+        assert pd.read_csv(tmp_path / "pairs.csv")[column].median() == pytest.approx(value, abs=0.1)
+    said = " ".join(summary["warnings"])
+    if "warns" in case:
+        assert WORDS[case["warns"]] in said
+    if "never_says" in case:
+        assert case["never_says"] not in said
+
+
+def test_a_tram_does_not_brake_as_a_car(shared, replay, tmp_path):
+    tram = shared / "cases/feeds/cam_tram.jsonl"
+    summary = replay(tram, "--mapping", "cam", "--pairs", tmp_path / "pairs.csv", "--json")
+    assert set(pd.read_csv(tmp_path / "pairs.csv")["max_decel"]) == {5}
+    assert not any("taken for cars" in warning for warning in summary["warnings"])

@@ -1,8 +1,10 @@
 """Basic Safety Messages (SAE J2735), in each layout that the USDOT's tools give them."""
 
+from collections.abc import Container
 from typing import Any
 
 from monitor.messages.foreign import clock
+from monitor.messages.foreign.class_codes import set_kind, supplemental_class
 from monitor.messages.foreign.values import at, identifier, measure, number, on_earth
 from monitor.messages.refusal import Refused
 from monitor.messages.wire import Message
@@ -14,7 +16,14 @@ NO_SPEED, NO_HEADING, NO_ACCELERATION, _NO_ACCURACY = 163.82, 360, 20.01, 12.75
 _ANONYMOUS = ("FFFFFFFF", "ffffffff", "4294967295")
 
 
-def from_core(core: Any, heard: float | None) -> Message:
+def from_body(body: Any, heard: float | None, kinds: Container[str]) -> Message:
+    """Converts what holds `coreData` and `partII`."""
+    state = _from_core(at(body, "coreData"), heard)
+    set_kind(state, _class_in(at(body, "partII")), kinds)
+    return state
+
+
+def _from_core(core: Any, heard: float | None) -> Message:
     """Converts `coreData`, which is told by its shape: the version in the metadata is not always
     true.
     """
@@ -49,7 +58,7 @@ def from_feature(feature: Any, heard: float | None) -> Message:
     return _scaled(properties, lat, lon, received or heard)
 
 
-def from_event(record: Any) -> Message:
+def from_event(record: Any, kinds: Container[str]) -> Message:
     """Converts one BSM of a New York event, whose place and time are relative to the warning."""
     core = at(record, "bsmRecord", "bsmMsg", "coreData")
     if not isinstance(core, dict):
@@ -63,6 +72,7 @@ def from_event(record: Any) -> Message:
     state.speed = measure(core.get("speed_mps"), "speed_mps", 1, NO_SPEED)
     state.heading = measure(core.get("heading_deg"), "heading_deg", 1, NO_HEADING)
     state.acceleration = measure(at(core, "accelSet", "long_mpss"), "long_mpss", 1, NO_ACCELERATION)
+    set_kind(state, _class_in(at(record, "bsmRecord", "bsmMsg", "partII")), kinds)
     return state
 
 
@@ -75,6 +85,17 @@ def size(holder: Any) -> tuple[float | None, float | None]:
     """Returns length and width, which every layout gives in centimetres, with 0 for unknown."""
     length = measure(at(holder, "size", "length"), "size.length", 100, 41)
     return length or None, measure(at(holder, "size", "width"), "size.width", 100, 10.24) or None
+
+
+def _class_in(part_two: Any) -> str | None:
+    if isinstance(part_two, dict) and len(part_two) == 1:  # XML's element round the list
+        (part_two,) = part_two.values()
+    for part in part_two if isinstance(part_two, list) else [part_two]:
+        content = at(part, "partII-Value") or at(part, "value")
+        content = at(content, "SupplementalVehicleExtensions") or content
+        if at(content, "classification") or at(content, "classDetails"):
+            return supplemental_class(content)
+    return None
 
 
 def _scaled(core: dict[str, Any], lat: Any, lon: Any, heard: float | None) -> Message:

@@ -5,12 +5,13 @@ from datetime import UTC, datetime, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from monitor.messages.foreign.values import at
+from monitor.messages.foreign.values import at, number
 from monitor.messages.refusal import Refused
 
 MINUTE_MS = 60_000
 _ZONE = re.compile(r"\s*\[([\w/+-]{1,40})\]$")
 _ZONE_NAMES = {"ET": "America/New_York", "CT": "America/Chicago", "MT": "America/Denver"}
+_SECONDS, _NANOSECONDS = ("seconds", "sec", "secs"), ("nanos", "nanosec", "nsec", "nsecs")
 _UNSET_BEFORE = 366 * 86_400  # converters write 1970 for a time that they do not have
 
 
@@ -31,6 +32,17 @@ def parsed(text: Any) -> float | None:
         return moment.timestamp()
     except (ValueError, KeyError, OSError, OverflowError):
         return None
+
+
+def from_parts(parts: dict[str, Any]) -> float:
+    """Returns the seconds of Protobuf's or ROS's timestamp. A part that is 0 may be omitted."""
+    if not parts.keys() <= {*_SECONDS, *_NANOSECONDS}:
+        raise Refused("wrong_type", f"a timestamp has seconds and nanos, not {[*parts]!r:.60}")
+    seconds, nanoseconds = (
+        sum(number(parts.get(name), name) or 0 for name in names)
+        for names in (_SECONDS, _NANOSECONDS)
+    )
+    return seconds + nanoseconds / 1e9
 
 
 def stamp(text: Any) -> float | None:

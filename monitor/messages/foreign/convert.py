@@ -5,15 +5,16 @@ from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
-from monitor.messages.foreign import bsm, clock, sdsm
+from monitor.messages.foreign import bsm, cam, carma_sdsm, clock, cpm
 from monitor.messages.foreign.mapped import MappedReader
-from monitor.messages.foreign.mapping import Mapping
+from monitor.messages.foreign.mapping import ADDED_MEASUREMENT_TIME, Mapping
+from monitor.messages.foreign.sdsm import SdsmReader
 from monitor.messages.foreign.values import at, parsed_json
 from monitor.messages.refusal import Refused
 from monitor.messages.wire import Message
 from monitor.settings import Settings
 
-FORMATS = ("bsm", "processed_bsm", "sdsm", "mapped", "unknown")
+FORMATS = ("bsm", "processed_bsm", "sdsm", "cam", "cpm", "mapped", "unknown")
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 _Objects = Iterable[Callable[[], Message]]
@@ -28,12 +29,16 @@ class Converted(NamedTuple):
 class Converter:
     """It keeps nothing from one message to the next, so copies of a message give equal states."""
 
-    def __init__(self, settings: Settings, mapping: Mapping | None = None) -> None:
-        self._limits = settings.limits
-        self._mapped = MappedReader(mapping, settings) if mapping else None
+    def __init__(self, settings: Settings, mapping: Mapping | str | None = None) -> None:
+        """`mapping` is what `load_mapping` returns."""
+        self._limits, self._kinds = settings.limits, settings.kinds
+        self._mapped = MappedReader(mapping, settings) if isinstance(mapping, Mapping) else None
+        self._sdsm = SdsmReader(settings.kinds, mapping == ADDED_MEASUREMENT_TIME)
+        # With --mapping cam, CAMs have always been counted as mapped.
+        self._cam_format = "mapped" if mapping == "cam" else "cam"
 
     def convert(self, value: bytes | None, heard: float | None = None) -> Converted:
-        """`heard`, in Unix seconds, tells the minute if the message does not."""
+        """`heard` is Kafka's timestamp, in Unix seconds. It serves where a message has no time."""
         try:
             return self.convert_parsed(self._parsed(value or b""), heard)
         except Refused as refusal:
@@ -67,23 +72,33 @@ class Converter:
 
     def _recognised(self, message: Any, heard: float | None) -> tuple[str, Callable[[], _Objects]]:
         if self._mapped:
-            return "mapped", partial(self._mapped.objects, message)
+            return "mapped", partial(self._mapped.objects, message, heard)
         data = at(message, "payload", "data") or message
-        frame = at(data, "value")
-        if (
-            core := at(frame, "BasicSafetyMessage", "coreData") or at(data, "coreData")
-        ) is not None:
-            return "bsm", lambda: [partial(bsm.from_core, core, clock.heard_at(message, heard))]
+        frame, kinds = at(data, "value"), self._kinds
+        if at(body := at(frame, "BasicSafetyMessage") or data, "coreData") is not None:
+            heard = clock.heard_at(message, heard)
+            return "bsm", lambda: [partial(bsm.from_body, body, heard, kinds)]
         if (shared := at(frame, "SensorDataSharingMessage")) is not None:
-            return "sdsm", partial(sdsm.objects, shared, clock.heard_at(message, heard))
+            return "sdsm", partial(self._sdsm.objects, shared, clock.heard_at(message, heard))
+        if at(message, "sdsm_time_stamp") is not None:
+            shared = carma_sdsm.with_standard_names(message)
+            return "sdsm", partial(self._sdsm.objects, shared, heard, headings_from_velocity=True)
+        if at(message, "message", "basic_container") is not None:
+            return self._cam_format, lambda: [partial(cam.from_its_client, message, kinds)]
+        if at(message, "fields", "cam") is not None:
+            return self._cam_format, lambda: [partial(cam.from_vanetza, message, kinds)]
+        if at(message, "fields", "payload", "cpmContainers") is not None:
+            return "cpm", partial(cpm.objects, message, kinds)
         if isinstance(records := at(message, "bsmList"), list):
-            return "bsm", lambda: (partial(bsm.from_event, record) for record in records)
+            return "bsm", lambda: (partial(bsm.from_event, record, kinds) for record in records)
         features = at(message, "features")
         features = features if isinstance(features, list) else [message]
         if any(map(_is_processed_bsm, features)):
             heard = clock.stamp(message.get("odeReceivedAt")) or heard
             return "processed_bsm", lambda: (partial(bsm.from_feature, f, heard) for f in features)
-        raise Refused("unknown_format", "not a BSM, ProcessedBsm or SDSM; give a --mapping")
+        raise Refused(
+            "unknown_format", "not a BSM, SDSM, CAM or CPM in a known layout; give a --mapping"
+        )
 
 
 def _is_processed_bsm(feature: Any) -> bool:

@@ -13,14 +13,20 @@ from monitor.errors import InputError
 from monitor.settings import first_problem
 from monitor.settings.section import Section
 
-BUILT_IN = ("cam", "carma")
+ADDED_MEASUREMENT_TIME = "sdsm-time-added"
+# These have no file: their messages are recognised by shape.
+_READERS = ("cam", "cpm", ADDED_MEASUREMENT_TIME)
+BUILT_IN = sorted(("carma", *_READERS))
+# Paths that lead outside the message's values.
+KEY, KAFKA_TIMESTAMP = "$key", "$kafka_timestamp"
+TIMESTAMP = "timestamp"  # the unit of a time that is given as seconds and nanoseconds
 TEXT_FIELDS = ("id", "road", "lane", "kind")
 _ANGLE = {"deg": 1.0, "degrees": 1.0, "rad": math.degrees(1), "radians": math.degrees(1)}
 # field: the field of a table whose units it shares
 _MEASURED_AS = {
     **dict.fromkeys(("x", "y", "length", "width", "accuracy"), "length"),
     **dict.fromkeys(("speed", "vx", "vy"), "speed"),
-    "time": "time",
+    **dict.fromkeys(("time", "time_offset"), "time"),
     "acceleration": "max_decel",
 }
 _ANGLES = ("lat", "lon", "heading", "yaw")
@@ -35,6 +41,7 @@ class Source(Section):
     unit: str | None = None
     scale: float = 1.0
     unavailable: list[float | str] = Field(default=[])
+    default: int | float | str | None = None  # as the message would write it, where it is omitted
 
     @model_validator(mode="before")
     @classmethod
@@ -49,6 +56,7 @@ class Source(Section):
 
 class Mapping(Section):
     objects: str | None = None  # the list of them, in a message that holds several
+    objects_may_be_omitted: bool = False  # as Protobuf omits an empty list
     reference: Literal["front", "centre", "center", "rear"] = "centre"
     fields: dict[str, Source]
     kinds: dict[str, str] = Field(default={})
@@ -57,7 +65,9 @@ class Mapping(Section):
     def factor(self, name: str) -> float:
         """Turns the field's numbers into SI units or degrees."""
         source = self.fields[name]
-        if source.unit is None:
+        if KAFKA_TIMESTAMP in source.path and (name != "time" or source.unit or source.scale != 1):
+            raise ValueError(f"{KAFKA_TIMESTAMP} can only be the time, with no unit and no scale")
+        if source.unit is None or (source.unit == TIMESTAMP and name in ("time", "time_offset")):
             return source.scale
         size = _ANGLE.get(source.unit) if name in _ANGLES else None
         if name in _MEASURED_AS:
@@ -79,11 +89,18 @@ class Mapping(Section):
                 raise ValueError(f"[fields] needs both {first} and {second}, or neither")
         for name in given:
             self.factor(name)
+            if name in NUMBER_FIELDS and isinstance(self.fields[name].default, str):
+                raise ValueError(f"the default of {name} must be a number")
         return self
 
 
-def load_mapping(name_or_path: str | Path) -> Mapping:
-    """Returns a built-in name wins over a file of that name, which is ./name."""
+def load_mapping(name_or_path: str | Path) -> Mapping | str:
+    """Returns the mapping, or only the name of a built-in reader that needs none.
+
+    A built-in name wins over a file of that name, which is ./name.
+    """
+    if name_or_path in _READERS:
+        return str(name_or_path)
     try:
         if name_or_path in BUILT_IN:
             data = (files(__package__) / "mappings" / f"{name_or_path}.toml").read_bytes()

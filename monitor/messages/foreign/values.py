@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
@@ -61,6 +62,18 @@ def measure(value: Any, name: str, per_unit: float, unavailable: float) -> float
     if found is None or abs(found := found / per_unit) >= unavailable:
         return None
     return round(found, 7)  # so that every layout gives the same state for one message
+
+
+def enumerated(value: Any, names: Sequence[str] = ()) -> str:
+    """Returns the name of an enumeration's value in lower case, or "" if it has none.
+
+    Senders write the name, the name as the one key of an object, or its place among `names`.
+    """
+    if isinstance(value, dict) and len(value) == 1:
+        (value,) = value
+    if (digits := str(value).removesuffix(".0")).isdecimal():
+        return names[int(digits)] if len(digits) < 4 and int(digits) < len(names) else ""
+    return value.lower() if isinstance(value, str) else ""
 
 
 def identifier(value: Any, name: str) -> str:

@@ -12,7 +12,7 @@ from monitor.columns.labels import Labels
 from monitor.columns.states import NUMBERS, REQUIRED, TEXTS, States
 from monitor.errors import InputError
 from monitor.messages.foreign.convert import Converted, Converter
-from monitor.messages.foreign.mapping import load_mapping
+from monitor.messages.foreign.mapping import ADDED_MEASUREMENT_TIME, load_mapping
 from monitor.messages.foreign.values import LENIENT_JSON, SKIPS, parsed_json
 from monitor.messages.refusal import Refused
 from monitor.messages.wire import Message
@@ -26,15 +26,19 @@ from monitor.traces.trace import Ledger, Trace
 
 MAX_DOCUMENT_BYTES = 256 * 2**20  # a document is held whole, unlike lines
 _BATCH = 20_000
-_TELLTALE = re.compile(r'"(coreData|SensorDataSharingMessage)"\s*:\s*\{|"secMark"\s*:')
+# Keys that hold an object or a list in a known message, and in no table.
+_TELLTALE = re.compile(
+    r'"(coreData|SensorDataSharingMessage|sdsm_time_stamp|basic_container|camParameters'
+    r'|cpmContainers)"\s*:\s*[{\[]'
+)
 _BETWEEN_MESSAGES = re.compile(r"[\s,\[\]]*")
 
 
 def recognises(source: Source, columns: Sequence[str]) -> bool:
     with suppress(InputError):
         text = decoding.head_text(source, ReadOptions())
-        is_nested = '"coreData"' in text or '"geometry"' in text or '"objects"' in text
-        return is_nested and bool(_TELLTALE.search(text)) and "{" in text[:4096]
+        is_processed_bsm = '"geometry"' in text and '"secMark"' in text
+        return "{" in text[:4096] and (is_processed_bsm or bool(_TELLTALE.search(text)))
     return False
 
 
@@ -45,12 +49,14 @@ def read(source: Source, options: ReadOptions) -> Trace:
     collector = Collector(source.name, may_spill=options.may_spill)
     states: list[Message] = []
     lines: list[int] = []
+    formats: set[str] = set()
     for line, message in _messages(source, options, collector.ledger):
-        _, found, refusals = (
+        name, found, refusals = (
             Converted("unknown", [], [message])
             if isinstance(message, Refused)
             else converter.convert_parsed(message)
         )
+        formats.add(name)
         for refusal in refusals:
             place = ", ".join(filter(None, (source.name, f"line {line}", refusal.detail)))
             collector.ledger.leave_out(refusal.reason, place, rejected=refusal.reason not in SKIPS)
@@ -67,9 +73,15 @@ def read(source: Source, options: ReadOptions) -> Trace:
             f"Messages with no id of their own: {anonymous:,}. Their vehicles are in no pair, so a "
             "conflict with one is not seen."
         )
-    if not mapping:
+    collector.ledger.assumptions += [
+        f"Only equipped vehicles send {sent}, so the nearest sender ahead may not be the leader."
+        for sent, names in (("BSMs", {"bsm", "processed_bsm"}), ("CAMs", {"cam"}))
+        if names & formats
+    ]
+    if "sdsm" in formats and mapping != ADDED_MEASUREMENT_TIME:
         collector.ledger.assumptions.append(
-            "Only equipped vehicles send BSMs, so the nearest sender ahead may not be the leader."
+            "An SDSM's measurementTime is how much earlier than the message an object was seen "
+            f"(--mapping {ADDED_MEASUREMENT_TIME} says later)."
         )
     return collector.trace("messages")
 
@@ -80,6 +92,8 @@ def _collect(collector: Collector, states: list[Message], lines: list[int]) -> N
         values = [getattr(state, name, None) for state in states]
         if name in REQUIRED or values.count(None) < len(values):
             columns[name] = Labels.of(values) if name in TEXTS else np.array(values, np.float64)
+    if any(context := [bool(state.context) for state in states]):
+        columns["context"] = np.array(context)
     collector.add(States(**columns), Rows(len(states), lambda row: f"line {lines[row]}"))
 
 
