@@ -6,8 +6,9 @@ docs/incidents.md has the figures.
 import os
 import shutil
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -44,6 +45,7 @@ class Outcome:
     speed: float  # closing
     shows: bool  # the two overlap in the trace
     lead: float  # seconds from the opening of its incident; minus infinity if it is in none
+    own_lead: float  # seconds from the first hard impact predicted for the pair itself
     told: bool  # that incident says that there was a crash
 
 
@@ -86,15 +88,30 @@ class LeftOnTheRoad(Run):
         return folder
 
 
-def incidents_of(states: States) -> tuple[list[Incident], Tally]:
-    settings, tally = Settings(), Tally()
+@dataclass
+class Found(Tally):
+    """It adds the times at which each pair was in alarm with a hard impact predicted."""
+
+    predicted: defaultdict[tuple[str, str], list[float]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
+
+
+def incidents_of(states: States) -> tuple[list[Incident], Found]:
+    settings, tally = Settings(), Found()
     for result in with_incidents(offline.run(states, settings, open_messages=False), settings):
         tally.add(result)
+        if tested := result.tested:
+            pairs, vehicles = tested.pairs, tested.vehicles
+            hard = pairs[pairs.alarm & (pairs.impact_speed > settings.incident.impact_speed)]
+            names = (vehicles.id.take(rows).tolist() for rows in (hard.follower, hard.leader))
+            for time, follower, leader in zip(vehicles.time[hard.follower], *names, strict=True):
+                tally.predicted[follower, leader].append(time)
     return tally.incidents, tally
 
 
 def outcomes(
-    one: Run, incidents: Sequence[Incident], tally: Tally
+    one: Run, incidents: Sequence[Incident], tally: Found
 ) -> Iterator[tuple[Outcome, str]]:
     """Yields each pair's first rear-end crash, with the id of its incident or else no text."""
     overlapped = {(e.follower, e.leader) for e in tally.episodes if e.overlap_steps}
@@ -114,8 +131,11 @@ def outcomes(
         first = min(own, key=lambda incident: incident.start, default=None)
         speed = float(row["colliderSpeed"]) - float(row["victimSpeed"])
         lead = time - first.start + _ROUNDING if first else -np.inf
+        own_lead = max(
+            (time - at + _ROUNDING for at in tally.predicted[pair] if time - at < 10), default=0
+        )
         told = any(incident.crash for incident in own)
-        yield Outcome(speed, pair in overlapped, lead, told), first.id if first else ""
+        yield Outcome(speed, pair in overlapped, lead, own_lead, told), first.id if first else ""
 
 
 def simulated(chosen: Sequence[Run], noise: float = 0) -> dict[str, Any]:
@@ -139,7 +159,7 @@ def simulated(chosen: Sequence[Run], noise: float = 0) -> dict[str, Any]:
         "over_15_km/h_opened_1_s_before": count_of(hard["lead"] >= EARLY),
         "over_25_km/h_opened_1_s_before": count_of(over_25["lead"] >= EARLY),
         "over_15_km/h_within_3_s_after": count_of(hard["lead"] >= -LATE),
-        "over_15_km/h_median_lead": float(hard["lead"].median()),
+        "over_15_km/h_own_pair_predicted_1_s_before": count_of(hard["own_lead"] >= EARLY),
         "slower_that_show_within_3_s_after": count_of(shown["lead"] >= -LATE),
         "all_slower_within_3_s_after": count_of(slow["lead"] >= -LATE),
         "told_as_a_crash": count_of(table["told"]),

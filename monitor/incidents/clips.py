@@ -19,7 +19,7 @@ LONGEST = ticks(25.0)  # after its start, since wrecks may stand for an hour
 AROUND = 100.0  # metres
 MOST_RECENT_STATES, MOST_RECENT_BATCHES = 1_000_000, 4000
 MOST_RECORDINGS, MOST_CLIP_STATES = 32, 30_000
-_PIECE = ticks(1.0)
+_PIECE = ticks(2.0)
 
 
 class _Batch(NamedTuple):
@@ -148,7 +148,7 @@ def _around(states: States, recording: _Recording) -> States:
         centres[0] = recording.centre
     distance = np.fmin(*np.linalg.norm(where - centres[:, step], axis=2))
     # In a crowd the circle shrinks, so that the clip still lasts as long.
-    seconds = ticks(float(np.ptp(states.time))) + _PIECE / 10
+    seconds = ticks(float(np.ptp(states.time))) + ticks(0.1)
     allowed = min(int(MOST_CLIP_STATES * seconds / (BEFORE + LONGEST)), recording.room)
     nearest = np.argsort(distance, kind="stable")[:allowed]
     nearest = np.sort(nearest[distance[nearest] <= AROUND])

@@ -61,12 +61,16 @@ class RoadIncidents:
         self._endangered: dict[str, _Open] = {}
         self._around: defaultdict[_Cell, dict[_Open, None]] = defaultdict(dict)
 
-    def add(self, tick: int, step: Step) -> None:
-        """Only a predicted impact or a crash opens an incident. An ordinary alarm may join one."""
+    def add(self, tick: int, step: Step, takes_alarms: bool = True) -> None:
+        """Only a predicted impact or a crash opens an incident. An ordinary alarm prolongs that of
+        its own pair, and with `takes_alarms` it may join another.
+        """
         serious, pair = step.predicted or step.crashed, (step.follower, step.leader)
         if step.contact_speed is not None and not step.crashed:
             self.touching.append(step)
         incident = self._endangered.get(step.follower) or self._endangered.get(step.leader)
+        if not (serious or takes_alarms or (incident and pair in incident.pairs)):
+            return
         incident = incident or self._near(step.point)
         if incident is None:
             if not serious:
@@ -86,6 +90,11 @@ class RoadIncidents:
     def sought(self) -> list[str]:
         """These are the vehicles that `see` must be told of."""
         return [*self._wrecks, *(step.follower for step in self.touching)]
+
+    @property
+    def endangered(self) -> list[str]:
+        """These are the vehicles whose every alarm `add` must be told of."""
+        return [*self._endangered, *(step.follower for step in self.touching)]
 
     def see(self, tick: int, speeds: dict[str, float]) -> None:
         """Takes the speeds of the sought vehicles that are on the road at this step."""

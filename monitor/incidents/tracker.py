@@ -12,13 +12,16 @@ import numpy as np
 from monitor.arrays import Bools, Ints
 from monitor.columns.labels import Labels
 from monitor.columns.sorting import ranges
-from monitor.columns.states import COORDINATES, States
+from monitor.columns.states import COORDINATES, States, ticks
 from monitor.incidents.evidence import Evidence, EvidenceFinder
 from monitor.incidents.grouping import RoadIncidents, Step
 from monitor.incidents.places import points
 from monitor.pipeline.pairing import Paired
 from monitor.pipeline.published import Incident
 from monitor.settings import Settings
+
+# Incidents look this often for other pairs' alarms, of which a storm has too many for every step.
+_ALARM_PERIOD = ticks(1.0)
 
 
 class IncidentTracker:
@@ -52,7 +55,9 @@ class IncidentTracker:
         if not len(numbers := np.flatnonzero(watched)):
             return []
         flagged = defaultdict(list)
-        for number, step in _steps(paired, watched & trusted, evidence):
+        takes_alarms = steps.tick // _ALARM_PERIOD != (steps.tick - steps.elapsed) // _ALARM_PERIOD
+        rows = self._flagged_rows(paired, watched & trusted, takes_alarms, evidence)
+        for number, step in _steps(paired, rows, evidence):
             flagged[number].append(step)
         speeds = self._speeds_of_sought(paired, numbers, evidence)
 
@@ -67,7 +72,7 @@ class IncidentTracker:
                 messages += road.close_all("feed_stopped")
             road.see(tick, speeds.get(number, {}))
             for step in flagged.get(number, ()):
-                road.add(tick, step)
+                road.add(tick, step, takes_alarms[number])
             if road.open:
                 messages += road.settle(tick, trusted[number])
         self._roads = {
@@ -102,6 +107,29 @@ class IncidentTracker:
                     self.untrusted[clock] = road
         return verdict == 1, verdict != 0
 
+    def _flagged_rows(
+        self, paired: Paired, wanted: Bools, takes_alarms: Bools, evidence: Evidence | None
+    ) -> Ints:
+        """Returns the pairs that may matter at the wanted steps."""
+        pairs, ids = paired.pairs, paired.vehicles.id
+        flagged = pairs.alarm | pairs.overlap
+        earlier = [(c, name) for c, road in self._roads.items() for name in road.endangered]
+        clocks = np.array([clock for clock, _ in earlier], np.int64)
+        codes = ids.codes_of(Labels.of([name for _, name in earlier])) if earlier else clocks
+        stride = len(ids.names) + 1  # an absent vehicle's code is -1
+
+        def followers(rows: Ints) -> Ints:
+            keys: Ints = paired.steps.clock[pairs.step[rows]] * stride
+            return keys + ids.codes[pairs.follower[rows]]
+
+        endangered = clocks * stride + codes
+        if evidence:
+            flagged[evidence.pair] = True
+            endangered = np.append(endangered, followers(evidence.pair))
+        rows = np.flatnonzero(flagged)
+        step = pairs.step.take(rows)
+        return rows[wanted[step] & (takes_alarms[step] | np.isin(followers(rows), endangered))]
+
     def _speeds_of_sought(
         self, paired: Paired, numbers: Ints, evidence: Evidence | None
     ) -> dict[int, dict[str, float]]:
@@ -123,15 +151,14 @@ class IncidentTracker:
         return found
 
 
-def _steps(paired: Paired, wanted: Bools, evidence: Evidence | None) -> Iterator[tuple[int, Step]]:
-    """Yields the pairs in alarm or in contact at the wanted steps, those with evidence first."""
+def _steps(paired: Paired, rows: Ints, evidence: Evidence | None) -> Iterator[tuple[int, Step]]:
+    """Yields these rows of the pairs with their steps, those with evidence first."""
+    if not len(rows):
+        return
     pairs, vehicles = paired.pairs, paired.vehicles
     entry = np.full(len(pairs), -1)
     if evidence:
         entry[evidence.pair] = np.arange(len(evidence))
-    rows = np.flatnonzero(pairs.alarm | pairs.overlap | (entry >= 0))
-    if not len(rows := rows[wanted.take(pairs.step.take(rows))]):
-        return
     # The order of a step's pairs depends on how their names were numbered, and must not matter.
     by_name = vehicles.id.take(pairs.follower.take(rows)).ranks()
     rows = rows[np.lexsort((by_name, -pairs.impact_speed.take(rows), entry.take(rows) < 0))]

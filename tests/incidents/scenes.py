@@ -61,12 +61,18 @@ def closed(incidents):
 def live_incidents(rows, encoding="frame", **settings):
     """Returns the messages, and the pieces of clips. Each state arrives at its own time."""
     settings = Settings(**settings)
-    engine = AlarmEngine(settings)
-    for now, sent in groupby(messages(rows, encoding), lambda message: message[1]):
+    engine, told, pieces = AlarmEngine(settings), [], []
+
+    def turn(now):
         engine.turn(now)
+        for kept, new in zip((told, pieces), engine.incidents.take(), strict=True):
+            kept += new
+
+    for now, sent in groupby(messages(rows, encoding), lambda message: message[1]):
+        turn(now)
         decoded = decode([value for *_, value in sent], settings.limits)
         engine.push(decoded.states, now, decoded.message, decoded.whole)
-        engine.turn(now)
+        turn(now)
     for later in (1, 2, 60):
-        engine.turn(now + later)
-    return engine.incidents.take()
+        turn(now + later)
+    return told, pieces

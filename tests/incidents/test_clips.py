@@ -39,7 +39,7 @@ def test_memory_is_bounded(monkeypatch):
     told, pieces = live_incidents(crash(40))
     clip = States.concat([states for _, states in pieces])
     assert clip.time.min() >= told[0].start - 2.1
-    assert clip.time.max() == pytest.approx(told[0].start + 25, abs=1)
+    assert clip.time.max() == pytest.approx(told[0].start + 25, abs=2)
     assert len(clip) <= 400
 
     store = ClipStore(2)

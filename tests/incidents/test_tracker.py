@@ -60,6 +60,17 @@ def test_a_pile_up_is_one_incident_and_a_crash_elsewhere_is_another(by_coordinat
     assert found == {("runner", "stopped", "third"): 2, ("far", "wall"): 1}
 
 
+def test_it_takes_in_an_ordinary_alarm_nearby_which_does_not_prolong_it():
+    beside = {
+        "tailgater": lambda t: (800 + 10 * t, 10.0, 2),
+        "ahead": lambda t: (805 + 10 * t, 10.0, 2),
+    }
+    (alone,) = closed(replayed_incidents(crash(26, towed=14)))
+    (incident,) = closed(replayed_incidents(crash(26, towed=14, **beside)))
+    assert incident.vehicles == [*alone.vehicles, "tailgater", "ahead"]
+    assert (incident.end, incident.time) == (alone.end, alone.time)
+
+
 @pytest.mark.parametrize(("lane", "count"), [("east_1", 1), ("west_0", 2)])
 def test_positions_are_near_only_on_one_edge_of_a_network(lane, count):
     rows = [row | {"lane": "east_0"} for row in crash(14)]
