@@ -2,7 +2,10 @@
 
 from importlib import import_module
 
-COMPILED_MODULES: tuple[str, ...] = ()
+COMPILED_MODULES: tuple[str, ...] = (
+    "monitor.roads.coordinates.finder",
+    "monitor.roads.coordinates.mapped",
+)
 
 
 def load_compiled_code() -> None:

@@ -8,6 +8,7 @@ from benchmarks.leaders import sites, wildau
 from benchmarks.leaders.scoring import (
     by_noise_alone,
     followed,
+    from_hindsight,
     on_true_lanes,
     precision_and_recall,
     score,
@@ -37,6 +38,7 @@ def run(quick: bool) -> dict[str, Any]:
         "zalazone": _scores(zalazone, False, few),
         "zalazone_with_lanes_beside": _scores(sites.with_lanes_beside(zalazone), False, few),
         "wildau_map": _scores(town, True, 1),
+        "wildau_map_in_the_path": _scores(wildau.by_path(town), True, 1),
         "wildau_map_against_get_leader": _scores(wildau.by_get_leader(town), True, 1),
         "sumo_against_itself": precision_and_recall(
             town.table.assign(leader=town.table["asked_leader"], gap=town.table["asked_gap"])
@@ -55,9 +57,11 @@ def _scores(site: Site, use_map: bool, draws: int, headings: bool = True) -> dic
     for metres in ERRORS:
         drawn = [site.with_errors(metres, seed) for seed in range(draws if metres else 1)]
         seen = drawn if headings else [one.without_headings() for one in drawn]
-        figures[f"{metres} m"] = _mean([score(followed(s, use_map, metres or None)) for s in seen])
+        found = (followed(one, use_map, metres or None) for one in seen)
+        figures[f"{metres} m"] = _mean([score(f) | from_hindsight(f, site) for f in found])
     return figures
 
 
-def _mean(scores: list[dict[str, float]]) -> dict[str, float]:
-    return {str(name): float(value) for name, value in pd.DataFrame(scores).mean().items()}
+def _mean(scores: list[dict[str, float]]) -> dict[str, float | None]:
+    means = pd.DataFrame(scores).mean()
+    return {str(name): None if pd.isna(value) else float(value) for name, value in means.items()}

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from benchmarks.leaders.hindsight import in_path
 from benchmarks.leaders.sites import WITHIN, Site
+from monitor.arrays import Bools, Floats
 from monitor.columns.earth import metres_per_degree
 from monitor.pipeline import offline
-from monitor.safety.manageability import DEFAULT_GAP_TOLERANCE, Branch, judge
+from monitor.safety.manageability import DEFAULT_GAP_TOLERANCE, Assessment, Branch, judge
 from monitor.settings import DEFAULT_KINDS, DEFAULT_RESPONSE_TIME, Settings
 
 
@@ -26,6 +28,8 @@ def followed(site: Site, use_map: bool, accuracy: float | None) -> pd.DataFrame:
         part.loc[pairs.follower, "gap"] = pairs.gap
         part.loc[pairs.follower, "fails"] = ~pairs.manageable & ~pairs.overlap
         part.loc[pairs.follower, "overlaps"] = pairs.overlap
+        part = part.assign(alarm=False)
+        part.loc[pairs.follower, "alarm"] = pairs.alarm
         part.loc[tested.uncertain, "uncertain"] = True
         parts.append(part)
     table = site.table.assign(time=site.table["time"].round(3))
@@ -48,15 +52,61 @@ def precision_and_recall(found: pd.DataFrame) -> dict[str, float]:
 
 
 def score(found: pd.DataFrame) -> dict[str, float]:
-    found = found[found["scored"] == 1]
+    """Scores the pairs, and the conflicts: the steps at which a pair fails or overlaps.
+
+    A conflict is true if the true leader fails at the true gap, and it is found if it is flagged
+    with that leader. A share is NaN if there is nothing to count.
+    """
+    found = found.assign(true_conflict=true_conflicts(found))[found["scored"] == 1]
     right, claimed = _judged(found)
+    flagged = (found["fails"] | found["overlaps"]) & claimed
+    kept = (flagged & right & found["true_conflict"]).sum()
     return {
         **precision_and_recall(found),
         "uncertain": 100 * found["uncertain"].sum() / (found["uncertain"] | claimed).sum(),
-        "false_failures": (found["fails"] & claimed & ~right).sum(),
-        "false_overlaps": (found["overlaps"] & claimed & ~right).sum(),
-        "failures_with_the_true_leader": ((found["fails"] | found["overlaps"]) & right).sum(),
+        "true_conflicts": found["true_conflict"].sum(),
+        "flagged": flagged.sum(),
+        "flagged_rightly": kept,
+        "flagged_on_a_wrong_leader": (flagged & ~right).sum(),
+        "conflict_precision": 100 * kept / (flagged.sum() or np.nan),
+        "conflict_recall": 100 * kept / (found["true_conflict"].sum() or np.nan),
     }
+
+
+def from_hindsight(found: pd.DataFrame, truth: Site) -> dict[str, float]:
+    """Counts the flagged steps and the true conflicts whose leader was in the follower's path.
+
+    `truth` is the site with no errors added.
+    """
+    table, scored = truth.table, found["scored"] == 1
+    flagged = (found["fails"] | found["overlaps"]) & scored
+    true = in_path(table, table["true_leader"].where(true_conflicts(table) & scored, ""))
+    right = found["leader"] == found["true_leader"]
+    reached = in_path(table, found["leader"].where(flagged, ""))
+    return {
+        "flagged_in_the_path": reached.sum(),
+        "wrong_but_in_the_path": (reached & ~right).sum(),
+        "true_conflicts_in_the_path": true.sum(),
+        "of_those_flagged": (true & flagged & right).sum(),
+    }
+
+
+def true_conflicts(table: pd.DataFrame) -> Bools:
+    """Says which rows fail with their true leader at their true gap."""
+    speeds = table[["time", "id", "speed"]].rename(columns={"id": "true_leader", "speed": "ahead"})
+    ahead = table[["time", "true_leader"]].merge(speeds, how="left")["ahead"].to_numpy()
+    led, conflict = ~np.isnan(ahead), np.zeros(len(table), bool)
+    gap, speed = (table[name].to_numpy()[led] for name in ("true_gap", "speed"))
+    conflict[led] = ~_judge(gap, speed, ahead[led]).manageable
+    return conflict
+
+
+def _judge(gap: Floats, speed: Floats, leader_speed: Floats) -> Assessment:
+    decel = np.full(len(gap), DEFAULT_KINDS["car"].max_decel)
+    response, tolerance = (
+        np.full(len(gap), value) for value in (DEFAULT_RESPONSE_TIME, DEFAULT_GAP_TOLERANCE)
+    )
+    return judge(gap, speed, leader_speed, decel, decel, response, tolerance, "completed")
 
 
 def by_noise_alone(clean: Site, noisy: Site) -> dict[str, float]:
@@ -70,18 +120,8 @@ def by_noise_alone(clean: Site, noisy: Site) -> dict[str, float]:
     pairs = table[table["scored"] == 1].merge(
         table, left_on=["time", "true_leader"], right_on=["time", "id"], suffixes=("", "_ahead")
     )
-    decel = np.full(len(pairs), DEFAULT_KINDS["car"].max_decel)
     true, seen = (
-        judge(
-            gap.to_numpy(),
-            pairs["speed"].to_numpy(),
-            pairs["speed_ahead"].to_numpy(),
-            decel,
-            decel,
-            np.full(len(pairs), DEFAULT_RESPONSE_TIME),
-            np.full(len(pairs), DEFAULT_GAP_TOLERANCE),
-            "completed",
-        )
+        _judge(gap.to_numpy(), pairs["speed"].to_numpy(), pairs["speed_ahead"].to_numpy())
         for gap in (pairs["true_gap"], pairs["true_gap"] + pairs["error_ahead"] - pairs["error"])
     )
     false = true.manageable & ~seen.manageable

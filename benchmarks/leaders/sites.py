@@ -30,11 +30,14 @@ class Site:
         tables = [
             run.table.assign(time=run.table["time"] + 1000 * n) for n, run in enumerate(frames)
         ]
+        for n, table in enumerate(tables):
+            for ids in {"id", "true_leader", "asked_leader"} & set(table):
+                table.loc[table[ids] != "", ids] += f"/{n}"
         return cls(pd.concat(tables, ignore_index=True), frames[0].map)
 
     def states(self) -> States:
         table, count = self.table, len(self.table)
-        numbers = ("time", "speed", "length", "lat", "lon", "x", "y", "heading")
+        numbers = ("time", "speed", "length", "width", "lat", "lon", "x", "y", "heading")
         return States(
             road=Labels.constant("site", count),
             id=Labels.of(table["id"].tolist()),
@@ -65,6 +68,19 @@ def recorded(name: str, lane_map: str | None = None, data: Path = DATA) -> Site:
     if "true_leader" in table:
         table["true_leader"] = table["true_leader"].fillna("")
     return Site(table, data / lane_map if lane_map else None)
+
+
+def interaction(tracks: Path, lane_map: Path | None = None) -> Site:
+    """Reads a file of the INTERACTION data set, which names no leaders. Cases follow each other."""
+    raw = pd.read_csv(tracks).query("agent_type == 'car'")
+    case = raw.get("case_id", 0 * raw["track_id"])
+    table = raw[["x", "y", "length", "width"]].assign(
+        time=raw["timestamp_ms"] / 1000 + 100 * case,
+        id=(raw["track_id"] + 10_000 * case).astype(int).astype(str),
+        speed=np.hypot(raw["vx"], raw["vy"]),
+        heading=(90 - np.degrees(raw["psi_rad"])) % 360,
+    )
+    return Site(table.sort_values("time", kind="stable", ignore_index=True), lane_map)
 
 
 def with_lanes_beside(site: Site) -> Site:

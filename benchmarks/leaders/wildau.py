@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 
+from benchmarks.leaders.hindsight import in_path
 from benchmarks.leaders.sites import DATA, WITHIN, Site
 from benchmarks.sumo_tools import run_tool
 
@@ -64,6 +65,13 @@ def simulate(seconds: int, seed: int = 1, data: Path = DATA, warm_up: int = 300)
         scored=1,
     )
     return Site(table, net)
+
+
+def by_path(site: Site) -> Site:
+    """Leaves unscored the followers whose leader, by SUMO's files, is not in their path."""
+    table = site.table
+    scored = (table["true_leader"] == "") | in_path(table, table["true_leader"])
+    return replace(site, table=table.assign(scored=scored.astype(int)))
 
 
 def by_get_leader(site: Site) -> Site:

@@ -71,6 +71,15 @@ Map = Annotated[
         rich_help_panel=_SITES,
     ),
 ]
+MapOrigin = Annotated[
+    str | None,
+    Option(
+        "--map-origin",
+        metavar="LAT,LON",
+        help="Where x = y = 0 lies, for a map in degrees with tracks in metres.",
+        rich_help_panel=_SITES,
+    ),
+]
 PositionAccuracy = Annotated[
     float | None,
     Option(help="Of coordinates that state none: m, on each axis.", rich_help_panel=_SITES),

@@ -20,6 +20,7 @@ from monitor.outputs.tally import Tally
 from monitor.pipeline.results import Result
 from monitor.pipeline.selection import EVERYWHERE, Range, Selection
 from monitor.replay import check_step, narrow, replay, settings_for
+from monitor.roads.maps.origin import with_stated_origin
 from monitor.settings import Settings
 from monitor.traces.options import ReadOptions
 from monitor.traces.reading import is_recording, read_traces
@@ -65,6 +66,7 @@ def run(
         ("--incidents", to.incidents, (".jsonl", ".ndjson")),
     )
     check_paths(files, options, settings, targets)
+    settings = with_stated_origin(settings, files)
     with ExitStack() as stack:
         # Opened first, so that a bad path is known before a long read.
         report_file, episodes_file, pairs_file, incidents_file = (

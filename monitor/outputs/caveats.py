@@ -71,7 +71,7 @@ def _coordinates(states: States, settings: Settings) -> list[str]:
         return distinct[0] if len(distinct) == 1 else f"by site, {listing(distinct, 8)}"
 
     points = by_site([site.reference.replace("center", "centre") for site in chosen])
-    maps = by_site([site.map.name if site.map else "none" for site in chosen])
+    maps = by_site([_map_of(site) for site in chosen])
     stand_ins = [
         f"{ASSUMED_ACCURACY if site.position_accuracy is None else site.position_accuracy:g} m"
         for site in chosen
@@ -82,6 +82,20 @@ def _coordinates(states: States, settings: Settings) -> list[str]:
         _source("Position accuracy", None, own, by_site(stand_ins)),
         f"Map: {maps}." if maps != "none" else "No map: leaders are found from the tracks.",
     ]
+
+
+def _map_of(site: RoadSettings) -> str:
+    if site.map is None:
+        return "none"
+    from monitor.roads.maps import load_map
+
+    words = site.map.name
+    if site.origin:
+        words += f", with x = y = 0 at {site.origin.lat:.7f}, {site.origin.lon:.7f}"
+    if skipped := load_map(site.map, site.origin).skipped:
+        kinds = ", ".join(f"{kind} ({count:,})" for kind, count in skipped.items())
+        words += f"; skipped in it: {kinds}"
+    return words
 
 
 def _source(what: str, fixed: float | None, own: Floats | None, usual: str, unit: str = "") -> str:

@@ -1,6 +1,8 @@
 """Who follows whom in whole steps: the one way in for the pipeline and for alarms."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,9 +11,11 @@ from monitor.columns.assumptions import pick
 from monitor.columns.frames import Frames
 from monitor.columns.states import States
 from monitor.roads.along_lane import find_leaders
-from monitor.roads.coordinates.finder import Finder
 from monitor.roads.coordinates.memory import Memory
 from monitor.settings import Settings
+
+if TYPE_CHECKING:
+    from monitor.roads.coordinates.finder import Finder
 
 _SAME_PLACE = 10.0  # metres within which a leader-only copy is the vehicle itself, heard twice
 
@@ -34,16 +38,14 @@ class Leaders:
     """Steps of one clock must come in order; nothing depends on where batches are cut."""
 
     def __init__(self, settings: Settings) -> None:
-        self._finder = Finder(settings, Memory())
+        self._settings = settings
+        self.memory = Memory()  # all that is remembered of earlier steps
 
-    @property
-    def memory(self) -> Memory:
-        """This is all that is remembered of earlier steps."""
-        return self._finder.memory
+    @cached_property
+    def _finder(self) -> "Finder":
+        from monitor.roads.coordinates.finder import Finder  # and with it numba
 
-    @memory.setter
-    def memory(self, memory: Memory) -> None:
-        self._finder.memory = memory
+        return Finder(self._settings)
 
     def find(self, steps: Frames, vehicles: States) -> Following:
         """`vehicles` are those of `steps`, with their lengths filled in."""
@@ -51,7 +53,9 @@ class Leaders:
         if by_coordinates is None:
             nobody = np.empty(0, np.int64)
             return Following(vehicles, *_along_lanes(steps, vehicles, None), nobody, nobody)
+        self._finder.memory = self.memory
         found = self._finder.find(steps, vehicles, by_coordinates)
+        self.memory = self._finder.memory
         if not by_coordinates.all():
             follower, leader, gap = _along_lanes(steps, vehicles, ~by_coordinates)
             found.leader[follower], found.gap[follower] = leader, gap

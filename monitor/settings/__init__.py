@@ -19,6 +19,7 @@ from monitor.settings.model import (
     Settings,
     Trigger,
 )
+from monitor.settings.origin import Origin
 from monitor.settings.section import split_address
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "KafkaSettings",
     "Kind",
     "Limits",
+    "Origin",
     "RoadSettings",
     "Settings",
     "Trigger",

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    BeforeValidator,
     Field,
     model_validator,
 )
@@ -15,6 +16,7 @@ from monitor.settings.alarm import AlarmSettings
 from monitor.settings.incident import IncidentSettings
 from monitor.settings.ingest import IngestSettings
 from monitor.settings.kafka import KafkaSettings
+from monitor.settings.origin import Origin
 from monitor.settings.section import Address, Section, merged
 
 # Bounds on what a road vehicle can be; anything past them is a fault or another unit.
@@ -42,6 +44,7 @@ class RoadSettings(Section):
     lateness: float = Field(2.0, ge=0, le=600)
     whole_frames: bool = True
     map: Path | None = None
+    origin: Annotated[Origin, BeforeValidator(Origin.of)] | None = None
     position_accuracy: float | None = Field(None, ge=0, le=MAX_ACCURACY)
     reference: Literal["front", "centre", "center", "rear"] = "centre"
 

@@ -4,6 +4,7 @@ import json
 import numpy as np
 import pytest
 
+from monitor import analyze
 from monitor.columns.earth import metres_per_degree
 from monitor.errors import InputError
 from monitor.roads.maps import load_map
@@ -139,3 +140,105 @@ def test_a_map_that_cannot_be_used_is_refused_with_the_cause(tmp_path, content, 
 def test_a_missing_map_is_refused(tmp_path):
     with pytest.raises(InputError, match="No such file"):
         load_map(tmp_path / "absent.geojson")
+
+
+def case(shared, name):
+    return load_map(shared / "cases/feeds" / name)
+
+
+def test_an_empty_line_is_skipped_and_a_collection_is_opened(shared):
+    empty, collection = case(shared, "empty_line.geojson"), case(shared, "collection.geojson")
+    assert ([lane.name for lane in empty.in_metres], empty.skipped) == (["B"], {"empty line": 1})
+    assert [lane.name for lane in collection.in_metres] == ["B", "C"]
+
+
+def test_every_geometry_is_used_or_counted_in_the_summary(tmp_path):
+    line = [[0, 0], [200, 0]]
+    nested = {"type": "MultiLineString", "coordinates": [line, []]}
+    shapes = [
+        {"type": "GeometryCollection", "geometries": [nested, {"type": "Point"}]},
+        *({"type": kind} for kind in ("Point", "MultiPoint", "Polygon", "MultiPolygon", "Arc")),
+        {"type": "GeometryCollection", "geometries": []},
+        None,
+    ]
+    features = [{"type": "Feature", "geometry": shape} for shape in shapes]
+    path = tmp_path / "map.geojson"
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    assert (len(load_map(path).in_metres), sum(load_map(path).skipped.values())) == (1, 9)
+    said = analyze(drive("a", line, 10, 10), map=path).summary["assumptions"]
+    assert any("skipped in it: empty line (1), Point (2), MultiPoint (1)" in text for text in said)
+
+
+@pytest.mark.parametrize("hole", [0, 5])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_lane_in_pieces_reaches_its_successor_from_its_last_piece(tmp_path, order, hole):
+    pieces = [[[200, 0], [240, 0]], [[240 + hole, 0], [280, 0]]][::order]
+    first = json.loads(line_of(pieces, lane="A", successors=["B"]))
+    first["geometry"]["type"] = "MultiLineString"
+    path = tmp_path / "map.geojson"
+    path.write_text(json.dumps([first, json.loads(line_of([[280, 0], [400, 0]], lane="B"))]))
+    cars = (
+        drive(n, [(0, 0), (400, 0)], at, 5, 1) for n, at in zip("abc", (210, 260, 300), strict=True)
+    )
+    assert leaders_in(follow(scene(*cars), map=path)) == {"a": ["b"], "b": ["c"], "c": [""]}
+
+
+def test_the_shared_lanelets_have_their_users_and_directions(shared):
+    assert [lane.minor for lane in case(shared, "bus_only.osm").in_degrees] == [True]
+    there, back = case(shared, "two_way_for_vehicles.osm").in_degrees
+    assert (there.line[::-1].tolist(), back.minor) == (back.line.tolist(), False)
+
+
+@pytest.mark.parametrize(
+    ("tags", "closed_to_cars"),
+    [
+        ("participant:vehicle:car=yes subtype=walkway", [False]),
+        ("participant:vehicle:taxi=yes participant:pedestrian=yes one_way:pedestrian=no", [True]),
+        ("participant:vehicle:car=no", [True]),
+        ("participant:bicycle=yes one_way=no", [True, True]),
+        ("one_way:bicycle=no", [False, True]),
+        ("one_way:vehicle:car=no", [False, False]),
+        ("participant:pedestrian=yes subtype=road", []),
+    ],
+)
+def test_a_lanelets_tags_say_who_may_use_it_and_which_way(tmp_path, tags, closed_to_cars):
+    corners = enumerate([(0, 2), (50, 2), (0, -2), (50, -2)])
+    nodes = "".join(f'<node id="{n}" x="{x}" y="{y}"/>' for n, (x, y) in corners)
+    ways = "".join(f'<way id="{n}"><nd ref="{n}"/><nd ref="{n + 1}"/></way>' for n in (0, 2))
+    plain = '<member ref="0" role="left"/><member ref="2" role="right"/><tag k="type" v="lanelet"/>'
+    more = "".join('<tag k="{}" v="{}"/>'.format(*tag.split("=")) for tag in tags.split())
+    relations = f'<relation id="8">{plain}</relation><relation id="9">{plain}{more}</relation>'
+    lanes = lanes_of(tmp_path, f"<osm>{nodes}{ways}{relations}</osm>", False)
+    assert [lane.minor for name, lane in lanes.items() if name != "8"] == closed_to_cars
+
+
+@pytest.mark.parametrize(
+    ("changes", "end"),
+    [
+        ({}, (110, 0)),
+        ({"scaleXaxis": -1000}, (60, 0)),
+        ({"rotateXY": 28800, "scaleYaxis": 2000}, (10, 200)),
+    ],
+)
+def test_a_computed_lane_is_rotated_and_scaled(shared, tmp_path, changes, end):
+    message = json.loads((shared / "cases/feeds/map_rotated_lane.json").read_text())
+    message["intersections"][0]["laneSet"][1]["nodeList"]["computed"] |= changes
+    line = lanes_of(tmp_path, json.dumps(message), True)["2"].line - (-100, 40)
+    metres = line * np.ravel(metres_per_degree(np.array([40.0])))[::-1]
+    assert metres == pytest.approx(np.array([(10, 0), end]), abs=0.01)
+
+
+def test_a_processed_map_in_wkt_has_the_lanes_of_its_geojson_form(shared, tmp_path):
+    path = shared / "coordinates/maps/processed_map_12109.json"
+    message = json.loads(path.read_text())
+    features = message["mapFeatureCollection"]["features"]
+    for feature in features:
+        points = (f"{lon!r} {lat!r}" for lon, lat in feature["geometry"]["coordinates"])
+        feature["geometry"] = f"LINESTRING ({', '.join(points)})"
+    lines = {
+        n: lane.line.tolist() for n, lane in lanes_of(tmp_path, json.dumps(message), True).items()
+    }
+    assert lines == {lane.name: lane.line.tolist() for lane in load_map(path).in_degrees}
+    features[0]["geometry"] = "LINESTRING (1"
+    with pytest.raises(InputError, match="no LINESTRING in WKT"):
+        lanes_of(tmp_path, json.dumps(message), True)

@@ -42,7 +42,6 @@ def test_batches_restarts_and_row_order_change_no_bit(tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr("monitor.roads.coordinates.finder.PART_STATES", 500)
-        patch.setattr("monitor.roads.coordinates.radius_search._BLOCK", 64)
         pd.testing.assert_frame_equal(follow(table, **settings), whole, check_exact=True)
 
     random, memory, parts = np.random.default_rng(2), b"", []

@@ -98,7 +98,7 @@ def test_a_car_in_the_oncoming_lane_is_no_conflict_by_way_of_a_u_turn(tmp_path):
     turn = [(100, 0), (101.2, 0.8), (101.6, 1.6), (101.2, 2.4), (100, 3.2)]
     lanes = {"out": [(0, 0), (100, 0)], "turn": turn, "back": [(100, 3.2), (0, 3.2)]}
     table = scene(drive("f", EAST, 95, 12, 0.1), drive("l", lanes["back"], 3, 0, 0.1))
-    assert leaders_in(follow(table, map=write_map(tmp_path, lanes)))["f"] == ["?"]
+    assert leaders_in(follow(table, map=write_map(tmp_path, lanes)))["f"] == [""]
 
 
 def test_a_ramp_leads_into_the_side_of_a_lane(tmp_path):

@@ -72,6 +72,7 @@ def replay(
     max_hole: options.MaxHole = None,
     interpolate: options.Interpolate = None,
     map: options.Map = None,
+    map_origin: options.MapOrigin = None,
     position_accuracy: options.PositionAccuracy = None,
     *,
     reading: dict[str, Any],
@@ -90,6 +91,7 @@ def replay(
         max_hole=max_hole,
         interpolate=interpolate,
         map=map,
+        origin=map_origin,
         position_accuracy=position_accuracy,
         reference=reading["reference"],
     )

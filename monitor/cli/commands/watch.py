@@ -62,6 +62,7 @@ def watch(
     max_hole: options.MaxHole = None,
     interpolate: options.Interpolate = None,
     map: options.Map = None,
+    map_origin: options.MapOrigin = None,
     position_accuracy: options.PositionAccuracy = None,
     reference: Annotated[
         Literal["front", "centre", "center", "rear"] | None,
@@ -100,6 +101,7 @@ def watch(
         max_hole=max_hole,
         interpolate=interpolate,
         map=map,
+        origin=map_origin,
         reference=reference,
         alarm={"enabled": alarms},
         position_accuracy=position_accuracy,
@@ -210,11 +212,11 @@ def schema(
 
 def _load_maps(settings: Settings) -> None:
     """Loads every map, so that a bad one fails now and not at its road's first message."""
-    if paths := {road.map for road in (settings, *settings.roads.values()) if road.map}:
-        from monitor.roads.maps import load_map
+    for road in (settings, *settings.roads.values()):
+        if road.map:
+            from monitor.roads.maps import load_map
 
-        for path in sorted(paths):
-            load_map(path)
+            load_map(road.map, road.origin)
 
 
 def _with_a_place_for_alarms(settings: Settings) -> Settings:

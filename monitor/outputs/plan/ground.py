@@ -75,7 +75,7 @@ def map_lanes(road: RoadSettings, ground: Ground, traffic: Floats) -> list[Lane]
     low, high = traffic.min(axis=0), traffic.max(axis=0)
     lanes = [
         Lane(lane.name, ground.metres(lane.line), lane.width)
-        for lane in load_map(road.map).lanes(ground.degrees)
+        for lane in load_map(road.map, road.origin).lanes(ground.degrees)
     ]
     away = [np.fmax(low - lane.line.max(0), lane.line.min(0) - high).max() for lane in lanes]
     if min(away, default=np.inf) > _NEAR_TRAFFIC:

@@ -12,6 +12,7 @@ from monitor.columns.states import States
 from monitor.columns.table import Columns
 from monitor.outputs.plan.ground import Ground, points_of
 from monitor.pipeline.tested import Tested
+from monitor.roads.coordinates.observations import widths
 from monitor.settings import RoadSettings
 
 # From the least to the most pressing. `context` belongs to another road, `free` has no leader in
@@ -97,7 +98,7 @@ class Scene:
             vehicles.lane.compact(),
             position if ring is None else np.where(ring > 0, position % ring, position),
             vehicles.length,
-            np.where(np.isnan(width), np.interp(vehicles.length, [2, 4, 9], [1, 1.8, 2.5]), width),
+            widths(width, vehicles.length),
             vehicles.speed,
             demand,
             verdict,

@@ -1,144 +1,120 @@
-"""From candidates to a leader, to none, or to "cannot be told"."""
+"""Chooses among a follower's candidates: a leader, none, or "cannot be told"."""
 
-from dataclasses import dataclass
+from math import log, sqrt
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints
-from monitor.columns.earth import norm
-from monitor.columns.sorting import run_starts
 from monitor.columns.states import TICKS_PER_SECOND
-from monitor.roads.coordinates.candidates import BLURRED, SHARP, Candidates
-from monitor.roads.coordinates.headings import Headings
-from monitor.roads.coordinates.observations import Observations
-from monitor.roads.coordinates.path_estimate import IN_THE_WAY, STANDING, on_arc
-from monitor.roads.coordinates.tracks import Tracks
+from monitor.compiled import compiled, inlined
+from monitor.roads.coordinates.records import (
+    BLURRED,
+    CANDIDATE,
+    EXACT,
+    FORKING,
+    INSIDE,
+    NEGLIGIBLE,
+    OUT_OF_REACH,
+    OUTSIDE,
+    ROUGH,
+    SHARP,
+    SQUARELY,
+    TRACK,
+    UNTESTED,
+    VEHICLE,
+)
+from monitor.roads.tables import Record, Table, record
 
-_TWIN_METRES, _TWIN_SPEED = 2.0, 2.0
+CHOICE = record(
+    leader="i8",  # the likeliest, if it is uncertain; -1 for none
+    gap="f8",
+    uncertain="?",
+)
 _LEAST_WEIGHT, _SURE_IN_A_BLUR = 0.3, 0.9
 _POSSIBLE = 0.1
 _USELESS = 3.5  # an accuracy at which even a lone lane cannot be told from its verges
 _FIRM_DECEL = 5.0
-_ASKEW, _TIGHT_RADIUS, _TOO_FAST_TO_TURN = np.radians(45), 8.0, 8.0
 # Logarithms of odds: for a new pair, less for having lasted so many seconds, more for an overlap.
 _PROOF, _PROOF_IN_TIME, _LONG_ENOUGH, _OVERLAP_PROOF = 9.0, 4.5, 2.0, 1.0
-_FULL_PROOF = 0.5  # the accuracy from which all of it is asked
+_VAGUE_WAY, _PROOF_OF_A_WAY = 0.1, 0.4  # a variance, and the share of the proof that it calls for
 
 
-@dataclass(frozen=True)
-class Choice:
-    """This is the choice of leader for each row."""
-
-    leader: Ints  # the likeliest, if it is uncertain; -1 for none
-    gap: Floats
-    uncertain: Bools
-    likeliest: Ints  # the vehicle, be it told or not; the follower itself for none
-    followed: Ints  # ticks for which it has been the likeliest
+@inlined
+def _in_conflict(own: Record, other: Record, gap: float) -> bool:
+    closing = own.speed**2 - other.speed**2
+    return bool(gap < (closing if closing > 0 else 0.0) / (2 * _FIRM_DECEL) + 0.5)
 
 
-def twins(observed: Observations, follower: Ints, leader: Ints, metres: Floats) -> Ints:
-    """Returns the second of two states that are one vehicle under two ids: too close even for a
-    crash.
-
-    `metres` is at most the distance between the two of each pair.
-    """
-    close = metres < _TWIN_METRES
-    a, b = follower[close], leader[close]
-    apart = norm(observed.x[a] - observed.x[b], observed.y[a] - observed.y[b]) * observed.scale[a]
-    shorter = np.minimum(observed.nose[a] + observed.tail[a], observed.nose[b] + observed.tail[b])
-    same = apart < np.minimum(_TWIN_METRES, shorter / 2)
-    same &= ~(np.abs(observed.speed[a] - observed.speed[b]) > _TWIN_SPEED)
-    same &= (
-        (observed.lane[a] == observed.lane[b]) | (observed.lane[a] == 0) | (observed.lane[b] == 0)
-    )
-    second = np.where(
-        observed.context[a] == observed.context[b],
-        observed.vehicle[b] > observed.vehicle[a],
-        observed.context[b],
-    )
-    return np.where(second, b, a)[same]
+@inlined
+def _is_proven(candidate: Record, accuracy: float, followed: int) -> bool:
+    """With rough positions a conflict needs more proof, for most such are cars in the next lane."""
+    share = min((accuracy - EXACT) / (ROUGH - EXACT), 1.0)
+    if candidate.variance > _VAGUE_WAY:
+        share = max(share, _PROOF_OF_A_WAY)
+    if candidate.corridor == SQUARELY or share < 0.01:
+        return True
+    needed = _PROOF - _PROOF_IN_TIME * min(followed / TICKS_PER_SECOND / _LONG_ENOUGH, 1.0)
+    needed += _OVERLAP_PROOF * (candidate.gap < 0)
+    return bool(log(max(candidate.sure, 1e-9) / max(1 - candidate.sure, 1e-9)) > needed * share)
 
 
-def choose(tracks: Tracks, headings: Headings, found: Candidates, lost: Bools) -> Choice:
-    observed, count = tracks.observed, len(tracks.observed)
-    found = found.sorted(observed)
-    missed = np.log(np.maximum(1 - found.chance, 1e-6).astype(np.float32))  # several times faster
-    clear = np.exp(found.sum_before(missed).astype(np.float32)).astype(np.float64)
-    weight = found.chance * clear
-    most = np.zeros(count)
-    np.maximum.at(most, found.follower, weight)
-    at = np.flatnonzero(weight == most.take(found.follower))
-    at = at[run_starts(found.follower.take(at))]
-    best = found[at]
-    sure = best.sure * clear.take(at)
-    follower, leader = best.follower, best.leader
-    most, total = weight.take(at), np.bincount(found.follower, weight).take(follower)
-
-    likeliest = observed.vehicle.copy()
-    likeliest[follower] = np.where(
-        most > 1 - total, observed.vehicle.take(leader), likeliest[follower]
-    )
-    anew = tracks.starts | (likeliest != tracks.before(likeliest, tracks.latest_leader))
-    followed = tracks.total(np.where(anew, 0, tracks.elapsed), tracks.latest.followed, anew)
-
-    accuracy = norm(observed.accuracy.take(follower), observed.accuracy.take(leader)) / np.sqrt(2)
-    needed = np.interp(accuracy, (SHARP, BLURRED), (0, _SURE_IN_A_BLUR))
-    told = (sure >= needed) & (most > np.maximum(1 - total, _LEAST_WEIGHT))
-    told &= accuracy < _USELESS
-    tight = np.flatnonzero(told & _tight(observed, best))
-    seconds = followed.take(follower[tight]) / TICKS_PER_SECOND
-    told[tight] = _beyond_doubt(
-        observed, headings, best[tight], np.minimum(best.sure[tight], 1), accuracy[tight], seconds
-    )
-
-    choice = Choice(np.full(count, -1), np.zeros(count), lost.copy(), likeliest, followed)
-    choice.uncertain[follower] |= ~told & (total > 1 - np.maximum(needed, 0.5))
-    # A conflict on a less likely branch is not ruled out, unless the likely one has its own.
-    others = found[(weight > _POSSIBLE) & (weight < 0.5) & (found.sure > _SURE_IN_A_BLUR)]
-    doubtful = np.setdiff1d(others.follower[_tight(observed, others)], follower[tight])
-    choice.uncertain[doubtful] = True
-    choice.leader[follower] = np.where(told | choice.uncertain.take(follower), leader, -1)
-    choice.gap[follower] = best.gap
-    return choice
+@inlined
+def _chance(candidate: Record, own: Record, other: Record) -> float:
+    # The follower's front may be the further ahead, as when it has crossed a stop line.
+    passed = candidate.gap + other.tail + other.nose < 0
+    if passed or candidate.gap > own.reach or candidate.corridor == OUT_OF_REACH:
+        return 0.0
+    # A vehicle that is in the way leads, even if another lane is the likelier for it.
+    overlaps = candidate.corridor == INSIDE and 2 * candidate.lateral < own.width + other.width
+    in_the_way = candidate.corridor == SQUARELY or (overlaps and candidate.chance > _POSSIBLE)
+    if in_the_way and candidate.way != FORKING and candidate.sure > 0:
+        return 1.0 if _in_conflict(own, other, candidate.gap) else candidate.chance
+    return candidate.chance if candidate.chance > NEGLIGIBLE else 0.0
 
 
-def _tight(observed: Observations, pairs: Candidates) -> Bools:
-    speed, ahead = observed.speed.take(pairs.follower), observed.speed.take(pairs.leader)
-    return pairs.gap < np.fmax(speed * speed - ahead * ahead, 0) / (2 * _FIRM_DECEL) + 0.5
+@compiled(
+    "Choice[::1](Candidate[::1], Vehicle[::1], Track[::1])",
+    Choice=CHOICE,
+    Candidate=CANDIDATE,
+    Vehicle=VEHICLE,
+    Track=TRACK,
+)
+def choose(candidates: Table, vehicles: Table, tracks: Table) -> Table:
+    choices, stop = np.zeros(len(vehicles), CHOICE), 0
+    for row, own in enumerate(vehicles):
+        # `clear` is the chance that none of the candidates so far leads.
+        best, most, sure, clear, rival, calm = -1, 0.0, 0.0, 1.0, False, True
+        while stop < len(candidates) and candidates[stop].follower == row:
+            candidate = candidates[stop]
+            other = vehicles[candidate.leader]
+            weight = 0.0 if own.context else _chance(candidate, own, other) * clear
+            if weight > most:
+                best, most, sure = stop, weight, candidate.sure * clear
+            # A conflict on a less likely branch is not ruled out.
+            if _POSSIBLE < weight < 0.5 and candidate.sure > _SURE_IN_A_BLUR:
+                rival |= _in_conflict(own, other, candidate.gap)
+            calm &= weight <= _POSSIBLE or candidate.corridor == UNTESTED
+            clear, stop = clear - weight, stop + 1
 
-
-def _beyond_doubt(
-    observed: Observations,
-    headings: Headings,
-    pairs: Candidates,
-    sure: Floats,
-    accuracy: Floats,
-    seconds: Floats,
-) -> Bools:
-    """A pair that would be in conflict needs more proof: most such are cars in the next lane."""
-    a, b = pairs.follower, pairs.leader
-    dx, dy = (
-        (observed.x[b] - observed.x[a]) * observed.scale[a],
-        (observed.y[b] - observed.y[a]) * observed.scale[a],
-    )
-    # A car that is run into at speed may stand at any angle. Others this close are in line,
-    # whatever U-turn a map may draw between them.
-    in_the_way = np.abs(on_arc(dx, dy, headings.east[a], headings.north[a])[1]) < IN_THE_WAY
-    aligned = ~(
-        in_the_way & (observed.speed[a] > _TOO_FAST_TO_TURN) & (observed.speed[b] < STANDING)
-    )
-    east, north = headings.east[b] * aligned, headings.north[b] * aligned
-    direct = on_arc(dx, dy, headings.east[a] + east, headings.north[a] + north)[1]
-    lateral = np.where(pairs.gap < 1, np.maximum(pairs.lateral, np.abs(direct)), pairs.lateral)
-    clear = lateral > (observed.width[a] + observed.width[b]) / 2 + 2 * np.maximum(
-        accuracy - 0.15, 0
-    )
-    turn = np.arccos(np.clip(headings.east[a] * east + headings.north[a] * north, -1, 1))
-    known = ~np.isnan(headings.heading_error[a] + headings.heading_error[b])
-    clear |= aligned & known & (turn > _ASKEW + np.maximum(pairs.gap, 0) / _TIGHT_RADIUS)
-    odds = np.log(np.maximum(sure, 1e-9) / np.maximum(1 - sure, 1e-9))
-    needed = _PROOF - _PROOF_IN_TIME * np.minimum(seconds / _LONG_ENOUGH, 1)
-    needed += _OVERLAP_PROOF * (pairs.gap < 0)
-    proven: Bools = odds > needed * np.minimum(accuracy / _FULL_PROOF, 1)
-    proven &= ~clear
-    return proven
+        track, choice = tracks[own.track], choices[row]
+        likeliest = vehicles[candidates[best].leader].id if most > clear else own.id
+        goes_on = not own.starts and likeliest == track.leader
+        track.leader, track.followed = likeliest, track.followed + own.elapsed if goes_on else 0
+        choice.leader, choice.uncertain = -1, (own.lost or own.twin) and not own.context
+        if best < 0:
+            continue
+        candidate = candidates[best]
+        other = vehicles[candidate.leader]
+        accuracy = sqrt((own.accuracy**2 + other.accuracy**2) / 2)
+        needed = _SURE_IN_A_BLUR * min(max((accuracy - SHARP) / (BLURRED - SHARP), 0.0), 1.0)
+        # Where it is closing on nobody, the branch that a follower takes changes no verdict.
+        likely = most > max(clear, _LEAST_WEIGHT) or (
+            calm and candidate.way == FORKING and clear < 0.5
+        )
+        told = likely and sure >= needed and accuracy < _USELESS
+        if told and _in_conflict(own, other, candidate.gap):
+            told, rival = _is_proven(candidate, accuracy, track.followed), False
+        told &= candidate.corridor != OUTSIDE
+        choice.uncertain |= rival or (not told and clear < max(needed, 0.5))
+        if told or choice.uncertain:
+            choice.leader, choice.gap = candidate.leader, candidate.gap
+    return choices

@@ -1,7 +1,7 @@
 """From states by coordinates to their lanes, positions and leaders."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,18 +11,20 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.frames import Frames
 from monitor.columns.labels import Labels
-from monitor.columns.sorting import run_starts, stable_order
+from monitor.columns.sorting import ranges, run_starts, stable_order
 from monitor.columns.states import States, ticks
 from monitor.roads.coordinates import compass
-from monitor.roads.coordinates.choice import Choice
-from monitor.roads.coordinates.headings import Headings
-from monitor.roads.coordinates.memory import Memory
-from monitor.roads.coordinates.passings import REMEMBERED, Passings
-from monitor.roads.coordinates.search import search
-from monitor.roads.coordinates.tracks import Latest, Tracks
-from monitor.roads.coordinates.trails import PathHistory, Trails
+from monitor.roads.coordinates.choice import choose
+from monitor.roads.coordinates.headings import find_headings
+from monitor.roads.coordinates.memory import Latest, Memory, PathHistory
+from monitor.roads.coordinates.observations import observe
+from monitor.roads.coordinates.passings import REMEMBERED
+from monitor.roads.coordinates.records import POINT, TRACK
+from monitor.roads.coordinates.search import find_candidates
+from monitor.roads.coordinates.tracks import assign, lay_trails
 from monitor.roads.maps import DIAGNOSES, LaneMap, load_map
-from monitor.settings import Settings
+from monitor.roads.tables import Table
+from monitor.settings import Origin, Settings
 
 if TYPE_CHECKING:
     from monitor.roads.coordinates.mapped import Mapped
@@ -42,9 +44,10 @@ class Found:
 
 
 class Finder:
-    def __init__(self, settings: Settings, memory: Memory) -> None:
-        self._settings, self.memory = settings, memory
-        self._maps: dict[Path, LaneMap] = {}  # a file may change, but a run keeps what it read
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self.memory = settings, Memory()
+        # A file may change, but a run keeps what it read.
+        self._maps: dict[tuple[Path, Origin | None], LaneMap] = {}
 
     def find(self, steps: Frames, vehicles: States, wanted: Bools) -> Found:
         """A large batch goes in parts, since the search needs many times the memory of its rows."""
@@ -59,121 +62,120 @@ class Finder:
             parts.append(self._find(some, vehicles[span], np.flatnonzero(wanted[span])))
         return _joined(vehicles, parts, first_rows)
 
-    def _find(self, steps: Frames, vehicles: States, rows: Ints) -> Found:
-        tracks = Tracks(self._settings, steps, vehicles, rows, self.memory.latest)
-        observed, trails = tracks.observed, Trails(tracks, self.memory.history)
-        own_headings = Headings.of(tracks, trails)
-        mapped = self._mapped(steps, vehicles, tracks, own_headings)
-        headings = mapped.headings if mapped else own_headings
-        choice, passings = search(tracks, trails, headings, mapped, self.memory.passings)
-        self._remember(steps, tracks, trails, own_headings, mapped, choice, passings)
+    def _find(self, steps: Frames, states: States, rows: Ints) -> Found:
+        memory, max_silence = self.memory, ticks(self._settings.max_silence)
+        clock, tick = steps.clock.astype(np.int64), steps.tick.astype(np.int64)
+        ids = _Ids(memory.latest, states.id.take(rows))
+        vehicles, rows = observe(self._settings, steps, states, rows, ids.of_states)
+        tracks, points = _resumed(memory, ids)
+        tracks = assign(vehicles, tracks, clock, len(ids.names))
+        points = lay_trails(vehicles, tracks, points, tick, max_silence)
+        find_headings(vehicles, tracks, points)
+        mapped = self._mapped(steps, vehicles, tracks, states, rows)
+        candidates, passings = find_candidates(
+            vehicles, points, (clock, tick), memory.passings, mapped.search if mapped else None
+        )
+        choices = choose(candidates, vehicles, tracks)
 
-        count, row = len(vehicles), observed.row
-        off_map = {}
+        recent = _age(steps, tracks["clock"], tracks["tick"]) <= max_silence
+        if len(passings):
+            passings = passings.newest()
+            passings = passings[_age(steps, passings.clock, passings.tick) <= REMEMBERED]
+        origins = compass.with_new_clocks(memory.origins, vehicles, clock)
+        latest, history = _stored(tracks[recent & ~tracks["repeated"]], points, ids)
+        self.memory = Memory(latest, history, origins, passings)
+
+        count, off_map = len(states), {}
         if mapped:
-            diagnosis = np.where(observed.context, -1, mapped.diagnosis)
+            diagnosis = np.where(vehicles["context"], -1, mapped.diagnosis)
             for number in np.unique(diagnosis[diagnosis >= 0]).tolist():
-                off_map[DIAGNOSES[number]] = np.sort(row[diagnosis == number])
-        placed = self._placed(vehicles, tracks, headings, mapped)
+                off_map[DIAGNOSES[number]] = np.sort(rows[diagnosis == number])
+        placed = _placed(states, rows, compass.places(vehicles, clock, origins), mapped)
         found = Found(placed, np.full(count, -1), np.zeros(count), np.zeros(count, bool), off_map)
-        found.leader[row] = np.where(choice.leader < 0, -1, row.take(choice.leader))
-        found.gap[row], found.uncertain[row] = choice.gap, choice.uncertain
+        found.leader[rows] = np.append(rows, -1).take(choices["leader"])
+        found.gap[rows], found.uncertain[rows] = choices["gap"], choices["uncertain"]
         return found
 
     def _mapped(
-        self, steps: Frames, vehicles: States, tracks: Tracks, headings: Headings
+        self, steps: Frames, vehicles: Table, tracks: Table, states: States, rows: Ints
     ) -> "Mapped | None":
-        settings = self._settings
-        if settings.map is None and not settings.roads:
-            return None
-        roads = steps.road.compact()
-        paths = [settings.for_road(name).map for name in roads.names.to_pylist()]
-        if not any(paths):
+        settings, sources = self._settings, list[tuple[Path | None, Origin | None]]()
+        if settings.map is not None or settings.roads:
+            roads = steps.road.compact()
+            sites = map(settings.for_road, roads.names.to_pylist())
+            sources = [(site.map, site.origin) for site in sites]
+        if not any(path for path, _ in sources):
+            new = vehicles["track"][vehicles["starts"]]
+            tracks["stretch"][new] = tracks["sure_stretch"][new] = np.nan
             return None
         from monitor.roads.coordinates.mapped import Mapped  # and with it shapely
 
-        distinct = list(dict.fromkeys(paths))
-        site = np.array([distinct.index(path) for path in paths])[roads.codes].take(
-            tracks.observed.step
-        )
+        distinct = list(dict.fromkeys(sources))
+        site = np.array([distinct.index(one) for one in sources])[roads.codes][vehicles["step"]]
         order, maps = stable_order(site), []
-        for rows in np.split(order, run_starts(site[order])[1:]):
-            if (path := distinct[site[rows[0]]]) is not None:
-                if path not in self._maps:
-                    self._maps[path] = load_map(path)
-                maps.append((self._maps[path], rows))
-        return Mapped(tracks, headings, vehicles, maps)
+        for own in np.split(order, run_starts(site[order])[1:]):
+            path, origin = distinct[site[own[0]]]
+            if path is not None:
+                if (path, origin) not in self._maps:
+                    self._maps[path, origin] = load_map(path, origin)
+                maps.append((self._maps[path, origin], own))
+        return Mapped(vehicles, tracks, states, rows, maps)
 
-    def _remember(
-        self,
-        steps: Frames,
-        tracks: Tracks,
-        trails: Trails,
-        headings: Headings,
-        mapped: "Mapped | None",
-        choice: Choice,
-        passings: Passings,
-    ) -> None:
-        observed, last, memory = tracks.observed, tracks.last_rows, self.memory
-        nowhere = np.full(len(last), np.nan)
-        latest = Latest(
-            clock=tracks.clock[last],
-            id=tracks.names(observed.vehicle[last]),
-            tick=tracks.tick[last],
-            x=observed.x[last],
-            y=observed.y[last],
-            odometer=trails.odometer[last],
-            **vars(headings[last]),
-            stretch=mapped.stretch[last] if mapped else nowhere,
-            sure_stretch=mapped.sure_stretch[last] if mapped else nowhere,
-            leader=tracks.names(choice.likeliest[last]),
-            followed=choice.followed[last],
-        )
-        others = np.ones(len(memory.latest), bool)
-        others[tracks.replaced] = False
-        others &= _age(steps, memory.latest) <= ticks(self._settings.max_silence)
-        memory = memory.with_tracks(others)
-        if len(passings):
-            passings = passings.newest()
-            passings = passings[_age(steps, passings) <= REMEMBERED]
-        self.memory = Memory(
-            Latest.concat([memory.latest, latest]),
-            PathHistory.concat([memory.history, trails.of(last)]),
-            compass.with_new_clocks(memory.origins, tracks),
-            passings,
+
+class _Ids:
+    """Numbers the ids of a batch and of the memory, so that the numbers sort as the ids do."""
+
+    def __init__(self, latest: Latest, of_states: Labels) -> None:
+        ids, known = Labels.concat([latest.id, latest.leader, of_states]).compact(), len(latest)
+        number = Labels(np.arange(len(ids.names)), ids.names).ranks() - 1
+        self.names = Labels(np.argsort(number).astype(np.int32), ids.names)
+        self.of_tracks, self.of_leaders, self.of_states = np.split(
+            number.take(ids.codes), [known, 2 * known]
         )
 
-    def _placed(
-        self, vehicles: States, tracks: Tracks, headings: Headings, mapped: "Mapped | None"
-    ) -> States:
-        """Returns the vehicles with a lane, a position and a heading for the rows of the tracks."""
-        observed, count = tracks.observed, len(vehicles)
-        points, along = compass.places(tracks, headings, self.memory.origins)
-        row, unnamed = observed.row, observed.lane == 0
-        lanes, source, position = (
-            [vehicles.lane, points],
-            np.arange(count),
-            vehicles.position.copy(),
-        )
-        source[row[unnamed]] = count + np.flatnonzero(unnamed)
-        position[row], goes_on = along, unnamed
-        if mapped:
-            lanes.append(mapped.lane)
-            source[row[mapped.rows]] = count + len(row) + np.arange(len(mapped.rows))
-            position[row[mapped.rows]] = mapped.position[mapped.rows]
-            goes_on = np.where(mapped.on_map, ~mapped.changed_lane, unnamed | mapped.just_left)
-        heading = np.full(count, np.nan) if vehicles.heading is None else vehicles.heading.copy()
-        unstated = np.flatnonzero(np.isnan(observed.heading))
-        heading[row[unstated]] = headings.degrees(unstated)
-        continues = np.zeros(count, bool)
-        continues[row] = goes_on & ~tracks.starts
-        return replace(
-            vehicles,
-            lane=Labels.concat(lanes).take(source),
-            position=position,
-            heading=heading,
-            continues=continues if vehicles.continues is None else continues | vehicles.continues,
-        )
+
+def _resumed(memory: Memory, ids: _Ids) -> tuple[Table, Table]:
+    """Returns the remembered tracks, and the points of their trails."""
+    tracks, points = np.zeros(len(memory.latest), TRACK), np.empty(len(memory.history), POINT)
+    numbered = {"id": ids.of_tracks, "leader": ids.of_leaders}
+    for name, column in memory.latest.columns():
+        tracks[name] = numbered.get(name, column)
+    tracks["newest"] = np.cumsum(memory.latest.points) - 1
+    for name, column in memory.history.columns():
+        points[name] = column
+    return tracks, points
+
+
+def _stored(tracks: Table, points: Table, ids: _Ids) -> tuple[Latest, PathHistory]:
+    columns: dict[str, Any] = {part.name: tracks[part.name].copy() for part in fields(Latest)}
+    latest = Latest(**columns | {name: ids.names.take(columns[name]) for name in ("id", "leader")})
+    kept = ranges(tracks["newest"] - latest.points + 1, latest.points)
+    return latest, PathHistory(points["x"][kept], points["y"][kept], points["lane"][kept])
+
+
+def _placed(states: States, rows: Ints, places: Table, mapped: "Mapped | None") -> States:
+    """Returns the states with a lane, a position and a heading for these rows."""
+    count, unnamed = len(states), ~places["named"]
+    lanes, source = [states.lane, compass.names()], np.arange(count)
+    source[rows] = np.where(unnamed, count + places["point"], rows)
+    position, goes_on = states.position.copy(), unnamed
+    position[rows] = places["position"]
+    if mapped:
+        lanes.append(mapped.lane)
+        source[rows[mapped.rows]] = count + len(compass.POINTS) + np.arange(len(mapped.rows))
+        position[rows[mapped.rows]] = mapped.position[mapped.rows]
+        goes_on = np.where(mapped.on_map, ~mapped.changed_lane, unnamed | mapped.just_left)
+    heading = np.full(count, np.nan) if states.heading is None else states.heading.copy()
+    heading[rows] = places["heading"]
+    continues = np.zeros(count, bool)
+    continues[rows] = goes_on & ~places["starts"]
+    return replace(
+        states,
+        lane=Labels.concat(lanes).take(source),
+        position=position,
+        heading=heading,
+        continues=continues if states.continues is None else continues | states.continues,
+    )
 
 
 def _joined(vehicles: States, parts: list[Found], first_rows: list[int]) -> Found:
@@ -195,9 +197,9 @@ def _joined(vehicles: States, parts: list[Found], first_rows: list[int]) -> Foun
     )
 
 
-def _age(steps: Frames, table: Latest | Passings) -> Ints:
+def _age(steps: Frames, clock: Ints, tick: Ints) -> Ints:
     """Returns each row's age in ticks at the last of the steps on its clock, or 0 if
     there is none.
     """
-    last = np.searchsorted(steps.clock, table.clock, "right") - 1
-    return np.where(steps.clock[last] == table.clock, steps.tick[last] - table.tick, 0)
+    last = np.searchsorted(steps.clock, clock, "right") - 1
+    return np.where(steps.clock[last] == clock, steps.tick[last] - tick, 0)

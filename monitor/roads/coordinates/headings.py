@@ -1,91 +1,136 @@
-"""Which way each vehicle is going: as it says, or else as its trail shows."""
+"""Works out which way each vehicle is going, and how it is turning."""
 
-from dataclasses import dataclass
-from typing import Self
+from math import atan2, ceil, cos, isnan, radians, sin, sqrt
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
-from monitor.columns.earth import norm
-from monitor.columns.table import Columns
-from monitor.roads.coordinates.tracks import Tracks
-from monitor.roads.coordinates.trails import Trails
+from monitor.compiled import compiled, inlined
+from monitor.roads.coordinates.records import POINT, SHARP, SPACING, STANDING, TRACK, VEHICLE
+from monitor.roads.tables import Record, Table
 
-_STATED_HEADING_ERROR = np.radians(1.0)
+_STATED_ERROR = radians(1.0)
 _BASELINE, _BASELINE_DEVIATIONS = 6.0, 12.0  # a chord is the longer of these
 _BASELINE_SECONDS = 1.0  # or this, since a fast vehicle turns gently
 _LEAST_MOVE, _LEAST_DEVIATIONS = 0.2, 3.0
-_CONTRADICTION = np.cos(np.radians(60))
+_CONTRADICTION = cos(radians(60))
+_PROVING_POINTS, _WINDING_POINTS = 7, 18
+_SLACK, _NAMED_SLACK, _ROUGH_SLACK, _MOST_SLACK = 2.4, 4.0, 3.0, 12.0  # metres
+_TIGHTEST_RADIUS = 4.0
+# The curvature is a running mean over the longer of these: metres for each radian of the heading's
+# error, and seconds.
+_SMOOTHING_METRES, _SMOOTHING_SECONDS = 100.0, 0.3
 
 
-@dataclass(frozen=True)
-class Headings(Columns):
-    east: Floats  # with `north` a unit vector, or 0 and 0 where the heading is unknown
-    north: Floats
-    heading_error: Floats  # one standard deviation, in radians; NaN where the heading is unknown
-
-    @classmethod
-    def of(cls, tracks: Tracks, trails: Trails) -> Self:
-        observed, latest = tracks.observed, tracks.latest
-        angle = np.radians(observed.heading).astype(np.float32)  # many times faster, and enough
-        east, north = np.sin(angle).astype(np.float64), np.cos(angle).astype(np.float64)
-        size = norm(east, north)
-        east, north, heading_error = east / size, north / size, size.round() * _STATED_HEADING_ERROR
-
-        # Trackers turn a standing vehicle round, and some feeds count angles another way.
-        baseline = np.maximum(_BASELINE, _BASELINE_DEVIATIONS * observed.accuracy)
-        history_point = trails.history_point(np.arange(len(observed)), baseline)
-        dx, dy = (
-            observed.x - trails.history.x.take(history_point),
-            observed.y - trails.history.y.take(history_point),
-        )
-        chord = norm(dx, dy)
-        wrong = (dx * east + dy * north < _CONTRADICTION * chord) & (
-            chord * observed.scale > baseline / 2
-        )
-        rows = np.flatnonzero(wrong | np.isnan(angle))
-        if len(rows):
-            baseline = np.fmax(baseline[rows], _BASELINE_SECONDS * observed.speed[rows])
-            east[rows], north[rows], heading_error[rows] = _by_trail(tracks, trails, rows, baseline)
-            heading_error = tracks.held(heading_error, latest.heading_error)
-            east = np.where(np.isnan(heading_error), 0, tracks.held(east, latest.east))
-            north = np.where(np.isnan(heading_error), 0, tracks.held(north, latest.north))
-        return cls(east, north, heading_error)
-
-    def degrees(self, rows: Ints) -> Floats:
-        """Returns the headings in degrees, with NaN where they are unknown."""
-        return (
-            np.degrees(np.arctan2(self.east[rows], self.north[rows])) % 360
-            + 0 * self.heading_error[rows]
-        )
+@inlined
+def _point(vehicle: Record, points: Table, metres: float) -> tuple[float, float]:
+    """Returns where the vehicle was so far back, or else where its trail starts."""
+    back = min(metres / SPACING - vehicle.lead, vehicle.points - 1)
+    whole = max(ceil(back), 0)
+    start, x, y, share = points[vehicle.newest - whole], vehicle.x, vehicle.y, whole - back
+    if whole:
+        x, y = points[vehicle.newest - whole + 1].x, points[vehicle.newest - whole + 1].y
+    else:
+        share /= max(vehicle.lead, 1e-9)
+    return start.x + share * (x - start.x), start.y + share * (y - start.y)
 
 
-def _chords(
-    tracks: Tracks, trails: Trails, rows: Ints, baseline: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Returns the latest chord of each trail: its direction and metres, and the curvature to the
-    right.
-    """
-    observed = tracks.observed
-    baseline = np.minimum(baseline, np.maximum(trails.reach(rows) / 2, _BASELINE / 2))
-    (x1, y1), (x2, y2) = trails.point(rows, baseline), trails.point(rows, 2 * baseline)
-    dx, dy, ex, ey = observed.x[rows] - x1, observed.y[rows] - y1, x1 - x2, y1 - y2
-    near, far, scale = np.maximum(norm(dx, dy), 1e-9), norm(ex, ey), observed.scale[rows]
-    turned = np.arctan2(dx * ey - dy * ex, dx * ex + dy * ey)
-    curvature = np.where(far > near / 2, 2 * turned / ((near + far) * scale), 0)
-    return dx / near, dy / near, near * scale, curvature
+@inlined
+def _as_stated(vehicle: Record, points: Table, baseline: float) -> bool:
+    """Trackers turn a standing vehicle round, so a heading that the trail contradicts is none."""
+    if isnan(vehicle.heading):
+        return False
+    east, north = sin(radians(vehicle.heading)), cos(radians(vehicle.heading))
+    back = min(max(ceil(baseline / SPACING - vehicle.lead), 0), vehicle.points - 1)
+    dx, dy = (
+        vehicle.x - points[vehicle.newest - back].x,
+        vehicle.y - points[vehicle.newest - back].y,
+    )
+    chord = sqrt(dx * dx + dy * dy)
+    if dx * east + dy * north < _CONTRADICTION * chord and chord * vehicle.scale > baseline / 2:
+        return False
+    vehicle.east, vehicle.north, vehicle.heading_error = east, north, _STATED_ERROR
+    return True
 
 
-def _by_trail(
-    tracks: Tracks, trails: Trails, rows: Ints, baseline: Floats
-) -> tuple[Floats, Floats, Floats]:
-    east, north, metres, curvature = _chords(tracks, trails, rows, baseline)
-    accuracy = tracks.observed.accuracy[rows]
-    least = np.maximum(_LEAST_MOVE, _LEAST_DEVIATIONS * accuracy)
-    moved = (metres > least) & (trails.reach(rows) > least)
+@inlined
+def _by_trail(vehicle: Record, points: Table, baseline: float) -> bool:
+    """Takes the heading from the trail's last two chords, if the vehicle has moved enough."""
+    length = (vehicle.points - 1 + vehicle.lead) * SPACING
+    baseline = min(baseline, max(length, _BASELINE) / 2)
+    (x1, y1), (x2, y2) = _point(vehicle, points, baseline), _point(vehicle, points, 2 * baseline)
+    dx, dy, ex, ey = vehicle.x - x1, vehicle.y - y1, x1 - x2, y1 - y2
+    near, far = sqrt(dx * dx + dy * dy), sqrt(ex * ex + ey * ey)
+    metres = near * vehicle.scale
+    if min(metres, length) <= max(_LEAST_MOVE, _LEAST_DEVIATIONS * vehicle.accuracy):
+        return False
     # On a bend, a chord points the way that the vehicle went at its middle.
-    lag = np.clip(curvature * metres / 2, -0.5, 0.5)
-    size = np.where(moved, np.sqrt(1 + lag * lag), np.nan)
+    turned = atan2(dx * ey - dy * ex, dx * ex + dy * ey) if far > near / 2 else 0.0
+    lag = min(max(turned * near / (near + far), -0.5), 0.5)
+    size = near * sqrt(1 + lag * lag)
+    vehicle.east, vehicle.north = (dx + lag * dy) / size, (dy - lag * dx) / size
     # Most of a sensor's error drifts slowly, and is the same at both ends of a chord.
-    heading_error = _STATED_HEADING_ERROR + accuracy / 2 / np.maximum(metres, _BASELINE) + 0 * size
-    return (east + lag * north) / size, (north - lag * east) / size, heading_error
+    vehicle.heading_error = _STATED_ERROR + vehicle.accuracy / 2 / max(metres, _BASELINE)
+    return True
+
+
+@inlined
+def _curvature(vehicle: Record, track: Record) -> float:
+    if isnan(track.heading_error):
+        return 0.0
+    metres, turned = vehicle.travelled, track.north * vehicle.east - track.east * vehicle.north
+    turned = min(max(turned, -metres / _TIGHTEST_RADIUS), metres / _TIGHTEST_RADIUS)
+    span = _SMOOTHING_METRES * vehicle.heading_error
+    if _SMOOTHING_SECONDS * vehicle.speed > span:
+        span = _SMOOTHING_SECONDS * vehicle.speed
+    curvature: float = track.curvature + (turned - track.curvature * metres) / (metres + span)
+    return curvature
+
+
+@inlined
+def _bend(vehicle: Record, points: Table) -> float:
+    """Returns the curvature of the circle through the vehicle and two points of its trail."""
+    apart = min((vehicle.points - 1) // 2, 3)
+    near, far = points[vehicle.newest - apart], points[vehicle.newest - 2 * apart]
+    dx, dy, ex, ey = vehicle.x - near.x, vehicle.y - near.y, near.x - far.x, near.y - far.y
+    sides = sqrt((dx * dx + dy * dy) * (ex * ex + ey * ey) * ((dx + ex) ** 2 + (dy + ey) ** 2))
+    bend: float = 2 * (dx * ey - dy * ex) / max(sides * vehicle.scale, SPACING**3)
+    return bend
+
+
+@inlined
+def _winding(vehicle: Record, points: Table) -> float:
+    """Returns about the widest angle between the trail and a circle that the heading touches."""
+    oldest, circle, worst = min(vehicle.points - 1, _WINDING_POINTS), 0.0, 0.0
+    for thirds in (3, 2, 1):
+        point = points[vehicle.newest - oldest * thirds // 3]
+        dx, dy = vehicle.x - point.x, vehicle.y - point.y
+        squared, left = dx * dx + dy * dy, dy * vehicle.east - dx * vehicle.north
+        if thirds == 3:
+            circle = left / max(squared, 4 * SPACING**2)
+        else:
+            worst = max(worst, (left - circle * squared) ** 2 / max(squared, 4 * SPACING**2))
+    return sqrt(worst)
+
+
+@compiled("void(Vehicle[::1], Track[::1], Point[::1])", Vehicle=VEHICLE, Track=TRACK, Point=POINT)
+def find_headings(vehicles: Table, tracks: Table, points: Table) -> None:
+    """A heading is as stated, or else as the trail shows, or else as it last was."""
+    for vehicle in vehicles:
+        track = tracks[vehicle.track]
+        if vehicle.starts:
+            track.east, track.north, track.heading_error = 0.0, 0.0, np.nan
+        baseline = max(_BASELINE, _BASELINE_DEVIATIONS * vehicle.accuracy)
+        if not _as_stated(vehicle, points, baseline):
+            if _BASELINE_SECONDS * vehicle.speed > baseline:
+                baseline = _BASELINE_SECONDS * vehicle.speed
+            if not _by_trail(vehicle, points, baseline):
+                vehicle.east, vehicle.north = track.east, track.north
+                vehicle.heading_error = track.heading_error
+        vehicle.curvature = track.curvature = _curvature(vehicle, track)
+        track.east, track.north = vehicle.east, vehicle.north
+        track.heading_error = vehicle.heading_error
+        vehicle.bend, vehicle.winding = _bend(vehicle, points), _winding(vehicle, points)
+        slack = _SLACK + 2 * vehicle.accuracy + _NAMED_SLACK * (vehicle.lane != 0)
+        vehicle.slack = min(slack + _ROUGH_SLACK * (vehicle.accuracy > SHARP), _MOST_SLACK)
+        # A receiver at rest knows no heading, and a car that has crashed may face anywhere.
+        vehicle.unproven = vehicle.speed < STANDING and vehicle.points < _PROVING_POINTS

@@ -2,17 +2,61 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, fields, replace
-from typing import Self
+from typing import Any, Self
 
 import msgspec
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
+from monitor.columns.labels import Labels
+from monitor.columns.sorting import ranges
 from monitor.columns.table import Columns
-from monitor.roads.coordinates import trails
 from monitor.roads.coordinates.passings import Passings
-from monitor.roads.coordinates.tracks import Latest
-from monitor.roads.coordinates.trails import PathHistory
+from monitor.roads.coordinates.records import MOST_POINTS, ODOMETER_UNITS
+
+
+@dataclass(frozen=True)
+class Latest(Columns):
+    """Each row says where the track of one vehicle in view has got to."""
+
+    clock: Ints
+    id: Labels
+    tick: Ints
+    x: Floats
+    y: Floats
+    odometer: Ints
+    east: Floats
+    north: Floats
+    heading_error: Floats
+    curvature: Floats
+    stretch: Floats  # of its map, or NaN
+    sure_stretch: Floats  # the last that it was clearly on
+    leader: Labels  # itself for none
+    followed: Ints  # for so many ticks
+
+    @classmethod
+    def empty(cls) -> "Latest":
+        whole, real, text = np.empty(0, np.int64), np.empty(0), Labels.of([])
+        by_type: dict[Any, Any] = {Ints: whole, Floats: real, Labels: text}
+        return cls(**{column.name: by_type[column.type] for column in fields(cls)})
+
+    @property
+    def points(self) -> Ints:
+        """This is the number of points in each track's trail."""
+        return np.minimum(self.odometer // ODOMETER_UNITS + 1, MOST_POINTS)
+
+
+@dataclass(frozen=True)
+class PathHistory(Columns):
+    """This holds the trails, track after track, each from its oldest point."""
+
+    x: Floats
+    y: Floats
+    lane: Ints  # as stated
+
+    @classmethod
+    def empty(cls) -> "PathHistory":
+        return cls(np.empty(0), np.empty(0), np.empty(0, np.int64))
 
 
 @dataclass(frozen=True)
@@ -42,7 +86,8 @@ class Memory:
         if wanted.all():
             return self
         tracks = np.flatnonzero(wanted)
-        history = trails.kept(self.history, self.latest.odometer, tracks)
+        count = self.latest.points
+        history = self.history[ranges((np.cumsum(count) - count)[tracks], count[tracks])]
         return replace(self, latest=self.latest[tracks], history=history)
 
     def only(self, clocks: Collection[int]) -> Self:
@@ -79,6 +124,6 @@ class Memory:
             memory = cls(**{name: getattr(empty, name).unpack(tables[name]) for name in names})
         except (TypeError, OSError) as error:
             raise ValueError(f"its tracks cannot be read: {error}") from None
-        if trails.point_counts(memory.latest.odometer).sum() != len(memory.history):
+        if memory.latest.points.sum() != len(memory.history):
             raise ValueError("its trails do not match its tracks")
         return memory

@@ -5,11 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from monitor.arrays import Bools, Ints
+from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.sorting import order_by, run_starts
 from monitor.columns.states import ticks
 from monitor.columns.table import Columns
-from monitor.roads.coordinates.tracks import Tracks
 
 REMEMBERED = ticks(600)
 _SQUARE = 150.0  # units of the plane; a passing counts in its own square and the eight round it
@@ -27,9 +26,9 @@ class Passings(Columns):
         return cls(*[np.empty(0, np.int64)] * 3)
 
     @classmethod
-    def at(cls, tracks: Tracks, rows: Ints) -> Self:
-        x, y = (np.floor(axis[rows] / _SQUARE) for axis in (tracks.observed.x, tracks.observed.y))
-        return cls(tracks.clock[rows], (y * _ROW + x).astype(np.int64), tracks.tick[rows])
+    def at(cls, clock: Ints, tick: Ints, x: Floats, y: Floats) -> Self:
+        square = np.floor(y / _SQUARE) * _ROW + np.floor(x / _SQUARE)
+        return cls(clock, square.astype(np.int64), tick)
 
     def with_more(self, new: Self) -> Self:
         if not len(new):

@@ -1,47 +1,99 @@
-"""Looks for leaders on the map and off it, and chooses among what both searches find."""
+"""Runs the parts of the search in turn. Each fills in a table, and can be scored alone."""
 
-from typing import TYPE_CHECKING
+from bisect import bisect_left
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
-from monitor.roads.coordinates import unmapped
-from monitor.roads.coordinates.candidates import Candidates, passed
-from monitor.roads.coordinates.choice import Choice, choose, twins
-from monitor.roads.coordinates.headings import Headings
+from monitor.arrays import Bools, Ints
+from monitor.columns.sorting import order_by, run_starts
+from monitor.roads.coordinates.corridor import check_corridors
+from monitor.roads.coordinates.lane_odds import odds_in_file, weigh
+from monitor.roads.coordinates.neighbours import find_neighbours
 from monitor.roads.coordinates.passings import Passings
-from monitor.roads.coordinates.radius_search import RadiusSearch
-from monitor.roads.coordinates.tracks import Tracks
-from monitor.roads.coordinates.trails import Trails
+from monitor.roads.coordinates.path_estimate import estimate_paths
+from monitor.roads.coordinates.records import CORRIDOR_LENGTH, ESTIMATED, NEGLIGIBLE
+from monitor.roads.tables import Table, concatenated
 
-if TYPE_CHECKING:
-    from monitor.roads.coordinates.mapped import Mapped
+_Result = TypeVar("_Result")
+_WORTH_A_THREAD = 1 << 14  # vehicles
+_ROUGH = 0.3  # an accuracy beyond which it matters whether there is a second lane at all
 
 
-def search(
-    tracks: Tracks, trails: Trails, headings: Headings, mapped: "Mapped | None", passings: Passings
-) -> tuple[Choice, Passings]:
-    """A vehicle that is off its map follows, and is followed, as if there were none."""
-    observed, found = tracks.observed, Candidates.empty()
-    on_map, twin, lost = (np.zeros(len(observed), bool) for _ in range(3))
-    if mapped:
-        on_map, found = mapped.on_map, mapped.search(~observed.context, twin)
-        twin[twins(observed, found.follower, found.leader, found.gap)] = True
-    if not on_map.all():
-        any_off = np.zeros(observed.step.max() + 1, bool)
-        any_off[observed.step[~on_map]] = True
-        nearby = RadiusSearch(observed, trails, headings)
-        # Context looks ahead too, since whom it follows settles others' doubts.
-        offsets, lost = nearby.search(any_off.take(observed.step), on_map), nearby.lost
-        twin[twins(observed, offsets.follower, offsets.leader, offsets.along)] = True
-        if twin.any():
-            offsets = offsets[~(twin.take(offsets.follower) | twin.take(offsets.leader))]
-        passings = passings.with_more(unmapped.passings_among(tracks, offsets))
-    if mapped and twin.any():
-        again = np.zeros(len(observed), bool)
-        again[found.follower[twin[found.leader]]] = True
-        found = Candidates.concat([found[~again[found.follower]], mapped.search(again, twin)])
-    if not on_map.all():
-        found = Candidates.concat([found, unmapped.weigh(tracks, trails, offsets, passings)])
-    unwanted = observed.context.take(found.follower) | passed(observed, found.leader, found.gap)
-    found = found[~unwanted] if unwanted.any() else found
-    return choose(tracks, headings, found, (lost | twin) & ~observed.context), passings
+def find_candidates(
+    vehicles: Table,
+    points: Table,
+    steps: tuple[Ints, Ints],
+    passings: Passings,
+    walk_map: Callable[[], Table] | None,
+) -> tuple[Table, Passings]:
+    """Returns the candidates, and the passings with those of these steps' clocks and ticks."""
+    candidates = _in_halves(vehicles)
+    on_map = check_corridors(walk_map(), vehicles) if walk_map else None
+    halves = np.array_split(candidates, 2 if len(vehicles) >= _WORTH_A_THREAD else 1)
+    _at_once([partial(estimate_paths, half, vehicles, points) for half in halves])
+    candidates = check_corridors(candidates, vehicles)
+    lone = np.zeros(len(candidates), bool)
+    if vehicles["accuracy"].max() > np.float32(_ROUGH):
+        passings, lone = _lone_lanes(candidates, vehicles, *steps, passings)
+    weigh(candidates, vehicles, points, odds_in_file(candidates, vehicles), lone)
+    return candidates if on_map is None else _joined(candidates, on_map), passings
+
+
+def _in_halves(vehicles: Table) -> Table:
+    """Finds the neighbours, of a large batch's earlier and later steps at once."""
+    step, cuts = vehicles["step"], [0, len(vehicles)]
+    if len(vehicles) >= _WORTH_A_THREAD:
+        cuts.insert(1, bisect_left(step, step[len(step) // 2]))
+    halves = _at_once([partial(find_neighbours, vehicles, *span) for span in pairwise(cuts)])
+    return concatenated(halves)
+
+
+def _at_once(jobs: list[Callable[[], _Result]]) -> list[_Result]:
+    if len(jobs) == 1:
+        return [jobs[0]()]
+    with ThreadPoolExecutor(len(jobs) - 1) as threads:
+        others = [threads.submit(job) for job in jobs[1:]]
+        return [jobs[0](), *(other.result() for other in others)]
+
+
+def _joined(estimated: Table, on_map: Table) -> Table:
+    """Returns both kinds of candidate, each follower's in order of their gaps.
+
+    A pair that both searches found takes the better odds. Close up, the tracks give the truer gap.
+    """
+    estimated = estimated[estimated["chance"] > NEGLIGIBLE]
+    both = concatenated([on_map, estimated])
+    close = (both["way"] == ESTIMATED) & (both["gap"] < CORRIDOR_LENGTH) & (both["chance"] > 0.5)
+    both = both.take(order_by(both["follower"], both["leader"], np.where(close, 0, 1)))
+    first = run_starts(both["follower"], both["leader"])
+    merged = both.take(first)
+    for odds in ("chance", "sure"):
+        merged[odds] = np.maximum.reduceat(both[odds], first)
+    return merged.take(order_by(merged["follower"], (merged["gap"] * 1000).astype(np.int64)))
+
+
+def _lone_lanes(
+    candidates: Table, vehicles: Table, clock: Ints, tick: Ints, passings: Passings
+) -> tuple[Passings, Bools]:
+    """Adds the pairs that are too close for one lane at their speed, whatever their errors. It also
+    says which rough candidates are where no such pair has lately been.
+    """
+    follower, leader = candidates["follower"], candidates["leader"]
+
+    def at(rows: Ints) -> Passings:
+        step = vehicles["step"][rows]
+        return Passings.at(clock[step], tick[step], vehicles["x"][rows], vehicles["y"][rows])
+
+    accuracy, speed = (vehicles[name][[follower, leader]] for name in ("accuracy", "speed"))
+    along = candidates["gap"] + vehicles["nose"][follower] + vehicles["tail"][leader]
+    abreast = (along < np.clip(speed.min(axis=0) / 2, 2.5, 8)) & (speed.max(axis=0) > 3)
+    abreast &= (candidates["lateral"] > 2) & (accuracy.max(axis=0) > np.float32(_ROUGH))
+    passings = passings.with_more(at(follower[abreast]))
+    lone = (accuracy**2).sum(axis=0) > 2.001 * _ROUGH**2
+    lone[lone] = ~passings.precede(at(follower[lone]))
+    return passings, lone

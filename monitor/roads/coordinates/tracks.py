@@ -1,132 +1,129 @@
-"""Links each state to the same vehicle's previous one, in this batch or in an earlier one.
+"""Links each state to the same vehicle's previous one, and lays the trail of the way it came."""
 
-Running totals are whole numbers, which add up alike wherever a batch is cut.
-"""
-
-from dataclasses import dataclass
-from typing import Any
+from math import isnan, sqrt
 
 import numpy as np
-from numpy.typing import NDArray
 
-from monitor.arrays import Bools, Floats, Ints
-from monitor.columns.earth import norm
-from monitor.columns.frames import Frames
-from monitor.columns.labels import Labels
-from monitor.columns.sorting import order_by, run_lengths
-from monitor.columns.states import TICKS_PER_SECOND, States, ticks
-from monitor.columns.table import Columns
-from monitor.roads.coordinates.observations import Observations
-from monitor.settings import Settings
+from monitor.arrays import Floats, Ints
+from monitor.columns.states import TICKS_PER_SECOND
+from monitor.compiled import compiled, inlined
+from monitor.roads.coordinates.records import (
+    MOST_POINTS,
+    ODOMETER_UNITS,
+    POINT,
+    SPACING,
+    TRACK,
+    VEHICLE,
+)
+from monitor.roads.tables import Record, Table
 
 # A move is a jump, which starts a new track, if it is this much further than the speed explains.
 _JUMP_METRES, _JUMP_SPEED, _JUMP_DEVIATIONS = 10.0, 30.0, 8.0
+_JITTER = 4.0  # standard deviations of a position: a move within this may be none
 
 
-@dataclass(frozen=True)
-class Latest(Columns):
-    """Each row says where the track of one vehicle in view has got to."""
+@compiled("Track[::1](Vehicle[::1], Track[::1], i8[::1], i8)", Vehicle=VEHICLE, Track=TRACK)
+def assign(vehicles: Table, remembered: Table, clock: Ints, ids: int) -> Table:
+    """Gives each vehicle its track, and returns the remembered tracks with the new ones after them.
 
-    clock: Ints
-    id: Labels
-    tick: Ints
-    x: Floats
-    y: Floats
-    odometer: Ints
-    east: Floats
-    north: Floats
-    heading_error: Floats
-    stretch: Floats  # of its map, or NaN
-    sure_stretch: Floats  # the last that it was clearly on
-    leader: Labels  # itself for none
-    followed: Ints  # for so many ticks
+    `clock` is by step, and `ids` is the number of distinct ids.
+    """
+    count = len(remembered)
+    number_of = {remembered[n].clock * ids + remembered[n].id: n for n in range(count)}
+    first_rows = []
+    for row, vehicle in enumerate(vehicles):
+        key, before = clock[vehicle.step] * ids + vehicle.id, vehicles[row - 1]
+        repeated = row > 0 and before.step == vehicle.step and before.id == vehicle.id
+        vehicle.track = count if repeated else number_of.setdefault(key, count)
+        if vehicle.track == count:
+            first_rows.append((row, repeated))
+            vehicle.starts, count = True, count + 1
+    tracks = np.zeros(count, TRACK)
+    for number, track in enumerate(remembered):
+        tracks[number] = track
+    for row, repeated in first_rows:
+        vehicle = vehicles[row]
+        track = tracks[vehicle.track]
+        track.clock, track.id, track.repeated = clock[vehicle.step], vehicle.id, repeated
+        track.newest = -1
+    return tracks
 
-    @classmethod
-    def empty(cls) -> "Latest":
-        whole, real, text = np.empty(0, np.int64), np.empty(0), Labels.of([])
-        return cls(whole, text, whole, real, real, whole, real, real, real, real, real, text, whole)
+
+@inlined
+def _point_count(odometer: int) -> int:
+    return min(odometer // ODOMETER_UNITS + 1, MOST_POINTS)
 
 
-class Tracks:
-    """`observed` has the rows by track and time, and every other column here follows it."""
+@inlined
+def _advance(vehicle: Record, track: Record, tick: int, max_silence: int) -> int:
+    """Moves the track on to the vehicle, and returns the units by which its odometer advances."""
+    vehicle.elapsed = tick - track.tick
+    seconds, speed = vehicle.elapsed / TICKS_PER_SECOND, vehicle.speed
+    moved = sqrt((vehicle.x - track.x) ** 2 + (vehicle.y - track.y) ** 2) * vehicle.scale
+    explained = ((speed if speed > 0 else 0.0) + _JUMP_SPEED) * seconds + _JUMP_METRES
+    jumped = moved > explained + _JUMP_DEVIATIONS * vehicle.accuracy
+    track.tick, track.x, track.y = tick, vehicle.x, vehicle.y
+    if vehicle.starts or jumped or not 0 < vehicle.elapsed <= max_silence:
+        vehicle.starts, track.odometer = True, 0
+        return 0
+    # By speed, so that a standing vehicle's jitter does not use up its trail.
+    slack = _JITTER * vehicle.accuracy
+    metres = moved if isnan(speed) else speed * seconds
+    vehicle.travelled = metres = max(min(max(metres, moved - slack), 2 * moved + slack), 0.0)
+    advance = int(min(metres / SPACING, MOST_POINTS) * ODOMETER_UNITS)
+    track.odometer += advance
+    return advance
 
-    def __init__(
-        self, settings: Settings, steps: Frames, states: States, rows: Ints, latest: Latest
-    ) -> None:
-        self.latest = latest
-        known = len(latest)
-        self._ids = Labels.concat([latest.id, latest.leader, states.id.take(rows)]).compact()
-        self._rank_of_code = Labels(np.arange(len(self._ids.names)), self._ids.names).ranks() - 1
-        rank = self._rank_of_code.take(self._ids.codes)
-        vehicle, self.latest_leader = rank[2 * known :], rank[known : 2 * known]
 
-        step = steps.frame_of_row.take(rows)
-        key = steps.clock.take(step) * (len(self._ids.names) + 1) + vehicle
-        order = order_by(key)
-        key, step = key.take(order), step.take(order)
-        twin = np.append(False, (key[1:] == key[:-1]) & (step[1:] == step[:-1]))
-        if twin.any():  # one id twice in a step: its own state goes on, and the rest stand alone
-            all_seen = Observations.of(settings, steps, states, rows[order], vehicle[order])
-            order = order[np.lexsort((all_seen.y, all_seen.x, all_seen.context, step, key))]
-            last = np.argsort(twin, kind="stable")
-            order, key, twin = order[last], key[last], twin[last]
-        observed = self.observed = Observations.of(
-            settings, steps, states, rows.take(order), vehicle.take(order)
-        )
-        self.clock, self.tick = steps.clock.take(observed.step), steps.tick.take(observed.step)
+@compiled(
+    "Point[::1](Vehicle[::1], Track[::1], Point[::1], i8[::1], i8)",
+    Vehicle=VEHICLE,
+    Track=TRACK,
+    Point=POINT,
+)
+def lay_trails(
+    vehicles: Table, tracks: Table, remembered: Table, tick: Ints, max_silence: int
+) -> Table:
+    """Returns the points of all trails, track after track, each from its oldest point."""
+    laid, room = [], np.zeros(len(tracks), np.int64)
+    had = [_point_count(track.odometer) if track.newest >= 0 else 0 for track in tracks]
+    for vehicle in vehicles:
+        track = tracks[vehicle.track]
+        dx, dy = track.x - vehicle.x, track.y - vehicle.y
+        advance = _advance(vehicle, track, tick[vehicle.step], max_silence)
+        last = track.odometer // ODOMETER_UNITS
+        first = 0 if vehicle.starts else (track.odometer - advance) // ODOMETER_UNITS + 1
+        for number in range(first, last + 1):
+            back = (track.odometer - number * ODOMETER_UNITS) / max(advance, 1)
+            laid.append((vehicle.track, vehicle.x + back * dx, vehicle.y + back * dy, vehicle.lane))
+            room[vehicle.track] += 1
+        vehicle.newest, vehicle.points = room[vehicle.track], _point_count(track.odometer)
+        vehicle.lead = track.odometer / ODOMETER_UNITS - last
 
-        opens = np.append(True, key[1:] != key[:-1]) | twin
-        heads = np.flatnonzero(opens)
-        self.last_rows = (heads + run_lengths(heads, len(key)) - 1)[~twin[heads]]
-        heads = heads[~twin[heads]]
-        old_key = latest.clock * (len(self._ids.names) + 1) + rank[:known]
-        _, at, self.resumed = np.intersect1d(key[heads], old_key, True, return_indices=True)
-        self.resuming = heads[at]  # the rows that follow on from the rows `resumed` of `latest`
-        self.replaced = self.resumed
+    points, end = np.empty(len(remembered) + len(laid), POINT), 0
+    for number, track in enumerate(tracks):
+        for back in range(had[number]):
+            points[end + had[number] - 1 - back] = remembered[track.newest - back]
+        track.newest = end + had[number] - 1
+        end += had[number] + room[number]
+    for vehicle in vehicles:
+        vehicle.newest += tracks[vehicle.track].newest
+    for number, x, y, lane in laid:
+        tracks[number].newest += 1
+        point = points[tracks[number].newest]
+        point.x, point.y, point.lane = x, y, lane
+    return points
 
-        self.starts = opens.copy()  # a track starts here
-        self.starts[self.resuming] = False
-        elapsed = self.tick - self.before(self.tick, latest.tick)
-        self.elapsed, self.seconds = elapsed, elapsed / TICKS_PER_SECOND
-        self.from_x, self.from_y = (
-            self.before(observed.x, latest.x),
-            self.before(observed.y, latest.y),
-        )
-        self.moved = norm(observed.x - self.from_x, observed.y - self.from_y) * observed.scale
-        explained = (np.fmax(observed.speed, 0) + _JUMP_SPEED) * self.seconds
-        self.starts |= self.moved > explained + _JUMP_METRES + _JUMP_DEVIATIONS * observed.accuracy
-        self.starts |= (elapsed > ticks(settings.max_silence)) | (elapsed <= 0)
-        unbroken = ~self.starts[self.resuming]
-        self.resuming, self.resumed = self.resuming[unbroken], self.resumed[unbroken]
-        self.opens = opens | self.starts  # the first row of a track in this batch
 
-    def before(self, column: NDArray[Any], remembered: NDArray[Any]) -> NDArray[Any]:
-        """Returns each row's previous value, which means nothing where a track starts."""
-        previous = np.concatenate([column[:1], column[:-1]])
-        previous[self.resuming] = remembered[self.resumed]
-        return previous
+@compiled("f8[::1](Vehicle[::1], f8[::1], f8[:], b1)", Vehicle=VEHICLE)
+def earlier(vehicles: Table, column: Floats, by_track: Floats, hold: bool) -> Floats:
+    """Returns each row's previous value on its track, and leaves the last ones in `by_track`.
 
-    def total(self, increment: Ints, remembered: Ints, anew: Bools | None = None) -> Ints:
-        """Returns the sum along each track, from its start or from its latest row that
-        is `anew`.
-        """
-        increment = increment.copy()
-        goes_on = slice(None) if anew is None else ~anew[self.resuming]
-        increment[self.resuming[goes_on]] += remembered[self.resumed[goes_on]]
-        first = np.flatnonzero(self.opens if anew is None else self.opens | anew)
-        total = np.cumsum(increment)
-        return total - np.repeat(total[first] - increment[first], run_lengths(first, len(total)))
-
-    def held(self, column: Floats, remembered: Floats) -> Floats:
-        """Returns the column with each NaN replaced by the track's last value, if it
-        has had one.
-        """
-        column = column.copy()
-        missing = np.isnan(column[self.resuming])
-        column[self.resuming[missing]] = remembered[self.resumed[missing]]
-        source = np.where(self.opens | ~np.isnan(column), np.arange(len(column)), 0)
-        return column.take(np.maximum.accumulate(source))
-
-    def names(self, vehicle: Ints) -> Labels:
-        """Returns the ids of these vehicles."""
-        return Labels(np.argsort(self._rank_of_code).astype(np.int32)[vehicle], self._ids.names)
+    With `hold`, it returns the latest value that is not NaN instead, which may be the row's own.
+    """
+    found = np.empty(len(vehicles))
+    for row, vehicle in enumerate(vehicles):
+        before = np.nan if vehicle.starts else by_track[vehicle.track]
+        by_track[vehicle.track] = before if hold and isnan(column[row]) else column[row]
+        found[row] = by_track[vehicle.track] if hold else before
+    return found

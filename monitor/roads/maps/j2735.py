@@ -16,6 +16,7 @@ from monitor.roads.maps.lanes import USUAL_WIDTH, Lane, LaneMap
 Json = dict[str, Any]
 _INBOUND, _OUTBOUND = 0x80, 0x40
 _CURVE_POINTS = 13
+_ANGLE_STEP, _NO_ANGLE, _SCALE_STEP = 0.0125, 28800, 0.0005  # degrees, steps, and a share
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def _junctions(document: Json) -> Iterator[tuple[str, list[_Arm]]]:
         arms = [
             _arm(
                 int(feature["properties"]["laneId"]),
-                np.array([point[:2] for point in feature["geometry"]["coordinates"]], np.float64),
+                _points(feature["geometry"]),
                 about,
                 feature["properties"],
                 feature["properties"],
@@ -87,6 +88,18 @@ def _junctions(document: Json) -> Iterator[tuple[str, list[_Arm]]]:
         ]
         about = junction.get("id") or {}
         yield _junction_name(about.get("region"), about.get("id")), arms
+
+
+def _points(geometry: Json | str) -> Floats:
+    """A ProcessedMap draws its lanes in GeoJSON or in WKT."""
+    if not isinstance(geometry, str):
+        return np.array([point[:2] for point in geometry["coordinates"]], np.float64)
+    import shapely
+
+    line = shapely.from_wkt(geometry, on_invalid="ignore")
+    if not isinstance(line, shapely.LineString):
+        raise ValueError(f"a lane is drawn as {geometry[:40]!r}, which is no LINESTRING in WKT")
+    return shapely.get_coordinates(line)
 
 
 def _junction_name(region: int | None, number: int | None) -> str:
@@ -122,10 +135,9 @@ def _degrees(point: Json) -> Floats:
 def _line(lane: Json, lanes: dict[int, Json], origin: Floats) -> Floats:
     north, east = metres_per_degree(origin[1:])
     centimetre = 0.01 / np.append(east, north)
-    if computed := lane["nodeList"].get("computed"):  # another lane's line, moved aside
-        model = lanes[int(computed["referenceLaneId"])]
-        offset = [_chosen(computed[axis]) for axis in ("offsetXaxis", "offsetYaxis")]
-        moved: Floats = _line(model, {}, origin) + np.array(offset, np.float64) * centimetre
+    if computed := lane["nodeList"].get("computed"):
+        model = _line(lanes[int(computed["referenceLaneId"])], {}, origin)
+        moved: Floats = model[0] + _computed(computed, (model - model[0]) / centimetre) * centimetre
         return moved
     points = [origin]
     for node in _items(lane["nodeList"]["nodes"]):
@@ -135,6 +147,19 @@ def _line(lane: Json, lanes: dict[int, Json], origin: Floats) -> Floats:
         else:
             points.append(_degrees(delta))
     return np.array(points[1:])
+
+
+def _computed(computed: Json, line: Floats) -> Floats:
+    """Turns another lane's line clockwise about its first point, then scales it and moves it."""
+    steps = int(computed.get("rotateXY") or 0)
+    angle = np.radians(steps * _ANGLE_STEP) if steps != _NO_ANGLE else 0.0
+    turned = line @ np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    scale = 1 + _SCALE_STEP * np.array([int(computed.get(f"scale{a}axis") or 0) for a in "XY"])
+    if (scale <= 0).any():
+        raise ValueError("a computed lane has a scale of zero or less")
+    offset = np.array([_chosen(computed[f"offset{axis}axis"]) for axis in "XY"], np.float64)
+    moved: Floats = turned * scale + offset
+    return moved
 
 
 def _chosen(choice: Any) -> Any:

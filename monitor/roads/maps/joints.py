@@ -30,16 +30,7 @@ def joints(lanes: Sequence[Lane], lines: Any, scale: float) -> list[Joint]:
     named = defaultdict(list)
     for number, lane in enumerate(lanes):
         named[lane.name].append(number)
-    found = []
-    for source, lane in enumerate(lanes):
-        for name in dict.fromkeys(lane.successors or ()):
-            if (targets := named.get(name)) is not None:
-                if len(targets) > 1:  # the pieces of a lane, or lanes of opposite directions
-                    targets = [targets[np.argmin(shapely.distance(ends[source], starts[targets]))]]
-                found.append(Joint(source, length[source], targets[0], 0.0))
-    open_ended = np.array([lane.successors is None for lane in lanes]) & (length > 0)
-    if not open_ended.any():
-        return found
+    touching, at_the_end = _TOUCHING / scale, _AT_THE_END / scale
 
     def agree(joint: Joint, least: float) -> bool:
         ways = []
@@ -49,7 +40,27 @@ def joints(lanes: Sequence[Lane], lines: Any, scale: float) -> list[Joint]:
             ways.append((b - a) / max(float(np.linalg.norm(b - a)), 1e-9))
         return bool(ways[0] @ ways[1] > least)
 
-    touching, at_the_end = _TOUCHING / scale, _AT_THE_END / scale
+    def nearest(source: int, targets: list[int]) -> tuple[float, Joint]:
+        """A name may stand for the pieces of a lane, or for lanes of opposite directions."""
+        apart = shapely.distance(ends[source], starts[targets])
+        return apart.min(), Joint(source, length[source], targets[apart.argmin()], 0.0)
+
+    found = []
+    for source, lane in enumerate(lanes):
+        stated = [
+            nearest(source, named[n]) for n in dict.fromkeys(lane.successors or ()) if n in named
+        ]
+        # A lane in pieces reaches its successors from its last piece only.
+        if lane.successors is not None and (pieces := [n for n in named[lane.name] if n != source]):
+            apart, joint = nearest(source, pieces)
+            onward = min((metres for metres, _ in stated), default=touching)
+            if apart < onward and agree(joint, _SHARPEST_CORNER):
+                stated = [(apart, joint)]
+        found += [joint for _, joint in stated]
+    open_ended = np.array([lane.successors is None for lane in lanes]) & (length > 0)
+    if not open_ended.any():
+        return found
+
     for source, target in shapely.STRtree(starts).query(ends, "dwithin", touching).T.tolist():
         joint = Joint(source, length[source], target, 0.0)
         ring = source != target or length[source] > 4 * at_the_end

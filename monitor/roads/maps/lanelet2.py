@@ -1,6 +1,6 @@
 """Lanelet2: each lane is a left and a right bound, either of which may be drawn either way."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
@@ -9,10 +9,13 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.columns.earth import metres_per_degree, norm
-from monitor.roads.maps.lanes import Lane, LaneMap
+from monitor.roads.maps.lanes import Lane, LaneMap, projected, unprojected
 
 _FOR_CARS = ("road", "highway", "play_street", "exit")
-_FOR_OTHERS = ("bicycle_lane", "bus_lane", "emergency_lane", "road_shoulder")
+_FOR_OTHERS = ("bicycle_lane", "bikelane", "bus_lane", "emergency_lane", "road_shoulder")
+_CARS = ("vehicle", "vehicle:car", "vehicle:car:electric", "vehicle:car:combustion")
+_YES, _NO = ("yes", "true", "1"), ("no", "false", "0")
+_HEIGHTS = ("+geoidgrids", "+vunits")  # their grids are seldom installed
 _NARROWEST, _WIDEST = 1.0, 20.0
 
 
@@ -21,12 +24,14 @@ class _Lanelet:
     name: str
     left: list[str]  # nodes
     right: list[str]
-    two_way: bool
     minor: bool
+    minor_back: bool | None  # None if it is one-way
 
 
 def read(osm: Element) -> LaneMap:
-    """Autoware's maps give metres too, as `local_x` and `local_y`."""
+    """Metres are Autoware's `local_x` and `local_y`, INTERACTION's `x` and `y` in an `.osm_xy`, or
+    those of the projection in a `geoReference`.
+    """
     relations = [part for part in _present(osm, "relation") if _tags(part).get("type") == "lanelet"]
     if not relations:
         raise ValueError(
@@ -44,6 +49,8 @@ def read(osm: Element) -> LaneMap:
             degrees[name] = (float(node.attrib["lon"]), float(node.attrib["lat"]))
         if "local_x" in tags and "local_y" in tags:
             metres[name] = (float(tags["local_x"]), float(tags["local_y"]))
+        elif node.get("x") and node.get("y"):
+            metres[name] = (float(node.attrib["x"]), float(node.attrib["y"]))
     used = {node for lanelet in lanelets for node in lanelet.left + lanelet.right}
     in_degrees: tuple[Lane, ...] = ()
     if used and used <= degrees.keys() and len({degrees[node] for node in used}) > 1:
@@ -51,7 +58,23 @@ def read(osm: Element) -> LaneMap:
         in_degrees = _lanes(lanelets, degrees, np.array([east, north]))
     elif missing := used - metres.keys():
         raise ValueError(f"node {min(missing - degrees.keys() or missing)[:40]} has no coordinates")
-    return LaneMap(in_degrees, _lanes(lanelets, metres, np.ones(2)) if used <= set(metres) else ())
+    in_metres = _lanes(lanelets, metres, np.ones(2)) if used <= set(metres) else ()
+    skipped = Counter({"lanelet for no vehicle": len(relations) - len(lanelets)})
+    if projection := _projection(osm):
+        try:
+            if in_degrees and not in_metres:
+                in_metres = projected(in_degrees, projection, np.zeros(2))
+            elif in_metres and not in_degrees:
+                in_degrees = unprojected(in_metres, projection, np.zeros(2))
+        except ValueError:  # the map still serves in its own coordinates
+            skipped["unusable geoReference"] = 1
+    return LaneMap(in_degrees, in_metres, +skipped)
+
+
+def _projection(osm: Element) -> str:
+    reference = osm.find("geoReference")
+    text = "" if reference is None else reference.get("v") or reference.text or ""
+    return " ".join(word for word in text.split() if not word.startswith(_HEIGHTS))
 
 
 def _present(osm: Element, kind: str) -> Iterator[Element]:
@@ -64,16 +87,30 @@ def _tags(element: Element) -> dict[str, str]:
 
 def _lanelet(relation: Element, ways: dict[str, list[str]]) -> Iterator[_Lanelet]:
     name, tags = relation.attrib["id"], _tags(relation)
-    subtype = tags.get("subtype", "road")
-    users = [key for key, value in tags.items() if "participant:" in key and value == "yes"]
-    for_cars = any(":vehicle" in user for user in users) if users else subtype in _FOR_CARS
-    if not (for_cars or subtype in _FOR_CARS + _FOR_OTHERS):
+    subtype, users = tags.get("subtype", "road"), _users(tags, "participant:", _YES)
+    if any(key.startswith("participant:") and value in _YES for key, value in tags.items()):
+        for_cars, for_others = not users.isdisjoint(_CARS), bool(users)  # the subtype is ignored
+    else:
+        barred = not _users(tags, "participant:", _NO).isdisjoint(_CARS[:2])
+        for_cars, for_others = (
+            subtype in _FOR_CARS and not barred,
+            subtype in _FOR_CARS + _FOR_OTHERS,
+        )
+    if not for_others:
         return
     members = {member.get("role"): member.attrib["ref"] for member in relation.iterfind("member")}
     left, right = (ways.get(members.get(side, ""), []) for side in ("left", "right"))
     if min(len(left), len(right)) < 2:
         raise ValueError(f"lanelet {name[:40]} lacks its left or its right bound")
-    yield _Lanelet(name, left, right, tags.get("one_way") in ("no", "false", "0"), not for_cars)
+    both_ways = set(_CARS) if tags.get("one_way") in _NO else _users(tags, "one_way:", _NO)
+    minor_back = (not for_cars or both_ways.isdisjoint(_CARS)) if both_ways else None
+    yield _Lanelet(name, left, right, not for_cars, minor_back)
+
+
+def _users(tags: dict[str, str], prefix: str, answers: tuple[str, ...]) -> set[str]:
+    """Returns the kinds of vehicle whose tag with this prefix has one of the answers."""
+    kinds = (prefix + "vehicle", prefix + "bicycle")
+    return {k.removeprefix(prefix) for k, v in tags.items() if k.startswith(kinds) and v in answers}
 
 
 def _lanes(
@@ -93,9 +130,9 @@ def _lanes(
         line, width = _between(a, b)
         start, end = (left[0], right[0]), (left[-1], right[-1])
         drawn.append((lanelet.name, line / metres, width, start, end, lanelet.minor))
-        if lanelet.two_way:
+        if (minor := lanelet.minor_back) is not None:
             back = f"{lanelet.name} back"
-            drawn.append((back, line[::-1] / metres, width, end[::-1], start[::-1], lanelet.minor))
+            drawn.append((back, line[::-1] / metres, width, end[::-1], start[::-1], minor))
     starting = defaultdict(list)
     for name, _, _, start, _, _ in drawn:
         starting[start].append(name)

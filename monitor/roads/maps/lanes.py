@@ -1,7 +1,8 @@
 """What every map format comes down to."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class LaneMap:
 
     in_degrees: tuple[Lane, ...] = ()
     in_metres: tuple[Lane, ...] = ()
+    skipped: Mapping[str, int] = field(default_factory=dict)  # what is no lane, by its kind
 
     def lanes(self, degrees: bool) -> tuple[Lane, ...]:
         """Returns the lanes for states with `lat` and `lon`, or else for those with `x` and `y`."""
@@ -56,11 +58,21 @@ def unprojected(lanes: Sequence[Lane], projection: str, offset: Floats) -> tuple
     """Returns the lanes in degrees, from a PROJ string's or EPSG code's coordinates
     plus `offset`.
     """
+    x, y = (points_of(lanes) - offset).T
+    return redrawn(lanes, np.column_stack(transformer(projection).transform(x, y)))
+
+
+def projected(lanes: Sequence[Lane], projection: str, offset: Floats) -> tuple[Lane, ...]:
+    """Undoes `unprojected`."""
+    x, y = transformer(projection).transform(*points_of(lanes).T, direction="INVERSE")
+    return redrawn(lanes, np.column_stack([x, y]) + offset)
+
+
+def transformer(projection: str) -> Any:
+    """Returns pyproj's transformer from a projection's metres to longitude and latitude."""
     import pyproj
 
     try:
-        transformer = pyproj.Transformer.from_crs(projection, "EPSG:4326", always_xy=True)
+        return pyproj.Transformer.from_crs(projection, "EPSG:4326", always_xy=True)
     except pyproj.exceptions.ProjError:
         raise ValueError(f"its projection, {projection[:80]!r}, is unknown") from None
-    x, y = (points_of(lanes) - offset).T
-    return redrawn(lanes, np.column_stack(transformer.transform(x, y)))

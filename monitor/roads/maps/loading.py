@@ -12,16 +12,18 @@ from xml.etree import ElementTree
 from monitor.errors import InputError
 from monitor.roads.maps import commonroad, geojson, j2735, lanelet2, sumo
 from monitor.roads.maps.lanes import LaneMap
+from monitor.roads.maps.origin import with_origin
+from monitor.settings import Origin
 
 MOST_BYTES = 256 * 2**20
 _FORMATS = "GeoJSON lines, a SUMO network, Lanelet2, CommonRoad, or a J2735 MAP from the ODE"
 
 
-def load_map(path: Path | str) -> LaneMap:
+def load_map(path: Path | str, origin: Origin | None = None) -> LaneMap:
     """Raises InputError, which names the cause."""
     try:
         status = Path(path).stat()
-        return _load(Path(path).resolve(), status.st_mtime_ns, status.st_size)
+        return _load(Path(path).resolve(), origin, status.st_mtime_ns, status.st_size)
     except OSError as error:
         raise InputError(f"cannot read the map {path}: {error.strerror or error}") from None
     except UnicodeDecodeError as error:
@@ -38,7 +40,7 @@ def load_map(path: Path | str) -> LaneMap:
 
 
 @lru_cache(maxsize=64)
-def _load(path: Path, *_version: int) -> LaneMap:
+def _load(path: Path, origin: Origin | None, *_version: int) -> LaneMap:
     with path.open("rb") as file:
         data = file.read(MOST_BYTES + 1)
     if data.startswith(b"\x1f\x8b"):
@@ -55,7 +57,7 @@ def _load(path: Path, *_version: int) -> LaneMap:
         raise ValueError(f"it is none of {_FORMATS}" if opening else "it is empty")
     if not (lane_map.in_degrees or lane_map.in_metres):
         raise ValueError("it has no lanes for vehicles")
-    return lane_map
+    return with_origin(lane_map, origin)
 
 
 def _from_xml(root: ElementTree.Element) -> LaneMap:
@@ -63,7 +65,7 @@ def _from_xml(root: ElementTree.Element) -> LaneMap:
         return sumo.read(root)
     if root.tag == "commonRoad":
         return commonroad.read(root)
-    if root.tag == "osm":
+    if root.tag in ("osm", "osm_xy"):
         return lanelet2.read(root)
     if root.tag.endswith("OpenDRIVE"):
         raise ValueError("it is OpenDRIVE; convert it with `netconvert --opendrive-files FILE`")

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise, permutations
 from weakref import WeakKeyDictionary
 
@@ -12,33 +11,26 @@ import shapely
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.earth import norm
 from monitor.columns.labels import Labels
-from monitor.columns.table import Columns
+from monitor.columns.sorting import ranges
+from monitor.roads.lane_keys import lane_keys
 from monitor.roads.maps import routes
 from monitor.roads.maps.joints import joints
 from monitor.roads.maps.lanes import Lane, LaneMap, points_of
+from monitor.roads.maps.records import BRANCH, CELL_ROW, LINK, SEGMENT, STRETCH, WIDEST_VERGE
 from monitor.roads.plane import to_plane
+from monitor.roads.tables import Table, table
 
 _TOLERANCE = 0.01  # of a simplified line
 _LONGEST_SEGMENT, _MOST_SEGMENTS = 25.0, 1_000_000  # short ones have tight bounding boxes
+_LEAST_CELL = 10.0
 _SAME_WAY = 80.0  # metres within which one stretch is the continuation of another
 _CLEAR, _LONGEST_SHARED, _MOST_BRANCHES = 1.8, 30.0, 12
 _CORNER_CUT = 1.5  # metres by which a driver rounds off a kink in a line
 _BRANCHING = 25.0  # metres after a fork in which its branches may be confused
 
 
-@dataclass(frozen=True)
-class Segments(Columns):
-    stretch: Ints
-    x: Floats  # of its start, in the plane
-    y: Floats
-    east: Floats
-    north: Floats
-    length: Floats  # metres
-    along: Floats  # of its start on its stretch
-
-
 class Network:
-    """Columns are by stretch, and lengths are metres."""
+    """Lengths are metres. `records.py` describes the tables."""
 
     def __init__(self, lanes: Sequence[Lane], degrees: bool) -> None:
         x, y = points_of(lanes).T
@@ -70,28 +62,18 @@ class Network:
 
         self.name = Labels.of([lanes[lane].name for lane in lane_of])
         self.start = np.array(start)  # along its lane
-        self.width = np.array([lanes[lane].width for lane in lane_of])
-        self.minor = np.array([lanes[lane].minor for lane in lane_of])
-        self._index(pieces, scale[lane_of])
+        self.stretches = table(
+            STRETCH,
+            len(pieces),
+            width=[lanes[lane].width for lane in lane_of],
+            minor=[lanes[lane].minor for lane in lane_of],
+            lane=lane_keys(self.name),
+        )
+        self._index(self._measure(pieces, scale[lane_of]), scale[lane_of])
         self._link(sorted(set(links)), pieces, scale[lane_of])
         self._share_out(pieces, np.array([lanes[lane].speed_limit for lane in lane_of]))
         self._part_branches(pieces, scale[lane_of])
         self._same_way: dict[int, dict[int, float]] = {}
-
-    def near(self, x: Floats, y: Floats, radius: Floats | float) -> tuple[Ints, Ints]:
-        """Returns points, and segments whose lane may be within their radius."""
-        boxes = shapely.box(x - radius, y - radius, x + radius, y + radius)
-        point, segment = self._tree.query(np.asarray(boxes))
-        return point, segment
-
-    def covers(self, x: Floats, y: Floats) -> Bools:
-        """Says whether points are on a lane, for a map in metres."""
-        point, number = self.near(x, y, 0)
-        segments = self.segments[number]
-        aside = (x[point] - segments.x) * segments.north - (y[point] - segments.y) * segments.east
-        covered = np.zeros(len(x), bool)
-        covered[point[np.abs(aside) < self.width[segments.stretch] / 2]] = True
-        return covered
 
     def same_way(self, one: Ints, other: Ints, along: Floats) -> Bools:
         """Says whether a vehicle that was on one stretch can be so far along the other, with no
@@ -117,89 +99,101 @@ class Network:
     def _reached(self, stretches: list[int]) -> list[int]:
         reached, queue = dict.fromkeys(stretches, 0.0), list(stretches)
         for source in queue:
-            first = self.first_link[source]
-            for target in self.target[first : first + self.links[source]].tolist():
-                distance = reached[source] + self.length[target]
+            for target in self._targets[source]:
+                distance = reached[source] + self.stretches["length"][target]
                 if distance < reached.get(target, np.inf):
                     reached[target] = distance
                     queue += [target] * int(distance < _SAME_WAY)
         return list(reached)
 
-    def _index(self, pieces: list[Floats], scale: Floats) -> None:
+    def _measure(self, pieces: list[Floats], scale: Floats) -> Table:
+        """Sets the stretches' lengths, and returns their segments."""
         count = np.array([len(piece) - 1 for piece in pieces])
         stretch = np.repeat(np.arange(len(pieces)), count)
         start, end = (np.concatenate([p[s] for p in pieces]) for s in (slice(-1), slice(1, None)))
         dx, dy = (end - start).T
         size = norm(dx, dy)
         length, first = size * scale[stretch], np.cumsum(count) - count
-        self.length = np.add.reduceat(length, first)
+        self.stretches["length"] = np.add.reduceat(length, first)
         along = np.cumsum(length) - length
         along -= along[first][stretch]
         east, north = dx / np.maximum(size, 1e-12), dy / np.maximum(size, 1e-12)
-        self._first_way = np.column_stack([east[first], north[first]])
         self._last_way = np.column_stack([east[first + count - 1], north[first + count - 1]])
-        real = size > 1e-6
-        self.segments = Segments(stretch, start[:, 0], start[:, 1], east, north, length, along)[
-            real
-        ]
-        margin = (self.width / 2 / scale)[stretch, None]
-        low, high = np.minimum(start, end) - margin, np.maximum(start, end) + margin
-        self._tree = shapely.STRtree(np.asarray(shapely.box(*low[real].T, *high[real].T)))
+        place = {"x": start[:, 0], "y": start[:, 1], "east": east, "north": north}
+        segments = table(SEGMENT, len(size), stretch=stretch, length=length, along=along, **place)
+        return segments[size > 1e-6]
+
+    def _index(self, segments: Table, scale: Floats) -> None:
+        """Lists each segment in `segments` once for each of the `cells` that it comes near."""
+        scale = scale[segments["stretch"]]
+        margin = (self.stretches["width"][segments["stretch"]] / 2 + WIDEST_VERGE) / scale
+        size = segments["length"] / scale
+        self.cell_size = float(np.max(np.maximum(size / 3, margin), initial=_LEAST_CELL))
+        spans = []
+        for axis, way in (("x", "east"), ("y", "north")):
+            ends = segments[axis], segments[axis] + segments[way] * size
+            edges = np.array([np.minimum(*ends) - margin, np.maximum(*ends) + margin])
+            low, high = np.floor(edges / self.cell_size).astype(np.int64)
+            spans.append((low, high - low + 1))
+        (west, columns), (south, rows) = spans
+        number = np.repeat(np.arange(len(segments)), columns * rows)
+        up, across = np.divmod(ranges(0 * rows, columns * rows), columns[number])
+        cells = (south[number] + up) * CELL_ROW + west[number] + across
+        order = np.argsort(cells, kind="stable")
+        self.cells, self.segments = cells[order], segments[number[order]]
 
     def _link(self, links: list[tuple[int, int]], pieces: list[Floats], scale: Floats) -> None:
-        """Sets, by link, `target` and `offset` (from start to start)."""
-        source, self.target = np.array(links, np.int64).reshape(-1, 2).T
-        self.links = np.bincount(source, minlength=len(pieces))
-        self.first_link = np.cumsum(self.links) - self.links
+        stretches, (source, target) = self.stretches, np.array(links, np.int64).reshape(-1, 2).T
+        stretches["links"] = np.bincount(source, minlength=len(pieces))
+        stretches["first_link"] = np.cumsum(stretches["links"]) - stretches["links"]
+        stretches["ways_in"] = np.bincount(target, minlength=len(pieces))
         first, last = (np.array([piece[end] for piece in pieces]) for end in (0, -1))
-        self.offset = (
-            self.length[source] + norm(*(first[self.target] - last[source]).T) * scale[source]
+        offset = (
+            stretches["length"][source] + norm(*(first[target] - last[source]).T) * scale[source]
         )
-
+        stretches["behind"][target], stretches["behind_offset"][target] = source, offset
+        self.links = table(LINK, len(links), target=target, offset=offset)
         self._sources: dict[int, list[int]] = defaultdict(list)
+        self._targets: dict[int, list[int]] = defaultdict(list)
         for one, other in links:
             self._sources[other].append(one)
-        self.ways_in = np.bincount(self.target, minlength=len(pieces))
-        # Of use where there is just one way in.
-        self.behind, self.behind_offset = np.zeros(len(pieces), np.int64), np.zeros(len(pieces))
-        self.behind[self.target], self.behind_offset[self.target] = source, self.offset
+            self._targets[one].append(other)
 
     def _share_out(self, pieces: list[Floats], speed_limit: Floats) -> None:
-        """Sets each link's `share` of the traffic at its fork, and the `radius` of its turn."""
-        source = np.repeat(np.arange(len(pieces)), self.links)
+        """Sets each link's share of the traffic at its fork, and the radius of its turn."""
+        length, minor, target = (
+            self.stretches["length"],
+            self.stretches["minor"],
+            self.links["target"],
+        )
+        source = np.repeat(np.arange(len(pieces)), self.stretches["links"])
         # A turn is judged by a branch's end, unless that is far off.
-        short = self.length[self.target, None] < _SAME_WAY
-        onward = np.array([p[min(2, len(p) - 1)] - p[0] for p in pieces])[self.target]
-        onward = np.where(short, self._last_way[self.target], onward)
+        short = length[target, None] < _SAME_WAY
+        onward = np.array([p[min(2, len(p) - 1)] - p[0] for p in pieces])[target]
+        onward = np.where(short, self._last_way[target], onward)
         before = self._last_way[source]
         across = before[:, 0] * onward[:, 1] - before[:, 1] * onward[:, 0]
         turn = np.abs(np.arctan2(across, (before * onward).sum(axis=1)))
         angle = np.maximum(turn, 1e-3)
-        drawn = np.where(short[:, 0], self.length[self.target] / angle, 0)
-        self.radius = np.maximum(drawn, 8 * _CORNER_CUT / angle**2)
-        self.share = routes.shares(source, self.target, turn, self.length, speed_limit, self.minor)
+        drawn = np.where(short[:, 0], length[target] / angle, 0)
+        self.links["radius"] = np.maximum(drawn, 8 * _CORNER_CUT / angle**2)
+        self.links["share"] = routes.shares(source, target, turn, length, speed_limit, minor)
 
     def _part_branches(self, pieces: list[Floats], scale: Floats) -> None:
-        """Works out, for each branch of a fork, every other `branch` and the metres `shared` with
-        it.
-        """
-        pairs = {
-            (one, other)
-            for first, count in zip(self.first_link.tolist(), self.links.tolist(), strict=True)
-            for one, other in permutations(
-                self.target[first : first + count][:_MOST_BRANCHES].tolist(), 2
-            )
-        }
-        one, self.branch = np.array(sorted(pairs), np.int64).reshape(-1, 2).T
-        self.branches = np.bincount(one, minlength=len(pieces))
-        self.first_branch = np.cumsum(self.branches) - self.branches
+        """Works out, for each branch of a fork, the metres that it shares with every other."""
+        forks = (targets[:_MOST_BRANCHES] for targets in self._targets.values())
+        pairs = {pair for targets in forks for pair in permutations(targets, 2)}
+        stretches, (one, other) = self.stretches, np.array(sorted(pairs), np.int64).reshape(-1, 2).T
+        stretches["branches"] = np.bincount(one, minlength=len(pieces))
+        stretches["first_branch"] = np.cumsum(stretches["branches"]) - stretches["branches"]
         owner = np.repeat(np.arange(len(pieces)), list(map(len, pieces)))
         lines = np.asarray(shapely.linestrings(np.concatenate(pieces), indices=owner))
         stations, scale = np.arange(0, _LONGEST_SHARED, 0.5), scale[one, None]
         points = shapely.line_interpolate_point(lines[one, None], stations / scale)
-        apart = shapely.distance(points, lines[self.branch, None]) * scale
-        together = (apart < _CLEAR) & (stations <= self.length[one, None])
-        self.shared = 0.5 * np.cumprod(together, axis=1).sum(axis=1)
+        apart = shapely.distance(points, lines[other, None]) * scale
+        together = (apart < _CLEAR) & (stations <= stretches["length"][one, None])
+        shared = 0.5 * np.cumprod(together, axis=1).sum(axis=1)
+        self.branches = table(BRANCH, len(one), stretch=other, shared=shared)
 
 
 def network_of(lane_map: LaneMap, degrees: bool) -> Network:
