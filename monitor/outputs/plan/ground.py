@@ -16,6 +16,7 @@ from monitor.settings import RoadSettings
 _NEAR_TRAFFIC, _MOST_MAP_POINTS = 200.0, 60_000
 _LONGEST_LINK, _TOP_SPEED = 2.5, 80.0  # s and m/s: beyond either, a trace is broken
 _SMALLEST_SPOT, _SPOTS_ACROSS, _TRIED_CENTRES = 20.0, 80, 300
+_TO_CENTRE = {"front": -0.5, "rear": 0.5}  # lengths
 
 
 def points_of(states: States) -> tuple[Floats, Bools]:
@@ -29,6 +30,13 @@ def points_of(states: States) -> tuple[Floats, Bools]:
         degrees = ~np.isnan(states.lat + states.lon)
         points = np.where(degrees[:, None], np.column_stack([states.lon, states.lat]), points)
     return points, degrees
+
+
+def to_centre(reference: str, heading: Floats, length: Floats) -> Floats:
+    """Returns the metres east and north from the point that coordinates mark to each centre."""
+    forwards = np.column_stack([np.sin(np.radians(heading)), np.cos(np.radians(heading))])
+    metres: Floats = np.nan_to_num(forwards) * (_TO_CENTRE.get(reference, 0) * length)[:, None]
+    return metres
 
 
 @dataclass(frozen=True)

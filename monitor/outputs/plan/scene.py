@@ -10,7 +10,7 @@ from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.labels import Labels
 from monitor.columns.states import States
 from monitor.columns.table import Columns
-from monitor.outputs.plan.ground import Ground, points_of
+from monitor.outputs.plan.ground import Ground, points_of, to_centre
 from monitor.pipeline.tested import Tested
 from monitor.roads.coordinates.observations import widths
 from monitor.settings import RoadSettings
@@ -19,7 +19,6 @@ from monitor.settings import RoadSettings
 # view, and `unknown` has a vehicle ahead but no verdict.
 VERDICTS = Labels.of(["context", "free", "manageable", "warning", "unknown", "failing", "overlap"])
 CONTEXT, FREE, MANAGEABLE, WARNING, UNKNOWN, FAILING, OVERLAP = range(len(VERDICTS))
-_TO_CENTRE = {"front": -0.5, "rear": 0.5}  # lengths
 
 
 @dataclass(frozen=True)
@@ -87,9 +86,7 @@ class Scene:
         if source.by_coordinates is not None:
             placed = source.by_coordinates[rows]
         ground, centre = _centres(vehicles, placed)
-        forwards = np.column_stack([np.sin(np.radians(heading)), np.cos(np.radians(heading))])
-        shift = _TO_CENTRE.get(road.reference, 0) * vehicles.length
-        centre += np.nan_to_num(forwards) * shift[:, None]
+        centre += to_centre(road.reference, heading, vehicles.length)
         ahead = np.full((size, 2), np.nan)
         ahead[follower] = centre[leader]
         position = vehicles.position

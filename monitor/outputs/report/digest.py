@@ -40,7 +40,7 @@ WHAT_IF = {
 
 
 class Digest:
-    """Of `trace`, only the chains of lanes are read, never the states."""
+    """Of `trace`, only the chains of lanes are read here, never the states."""
 
     def __init__(self, trace: Trace, settings: Settings) -> None:
         self.trace, self.settings = trace, settings

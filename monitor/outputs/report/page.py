@@ -14,7 +14,8 @@ from monitor.outputs.explain import (
     place,
     severity,
 )
-from monitor.outputs.report import clips, plots, roads
+from monitor.outputs.plan import encounter
+from monitor.outputs.report import clips, plots, roads, sites
 from monitor.outputs.report.alarms import PastAlarm
 from monitor.outputs.report.digest import Digest
 from monitor.outputs.report.templates import environment
@@ -69,6 +70,8 @@ def render(
         demand=plots.demand_histogram(digest.demand) if summary.pairs else None,
         what_if=digest.what_if,
         pictured=[(episode, _braking_paths(episode)) for episode in worst[:MAX_WORST]],
+        episode_plans=sites.episode_plans(digest, worst[:MAX_WORST]),
+        plan_seconds=encounter.SECONDS,
         listed=worst,
         suspects=heapq.nlargest(MAX_SUSPECTS, suspects, key=severity),
         alarms=_alarms(digest, suspects),

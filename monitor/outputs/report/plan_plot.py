@@ -19,7 +19,7 @@ from monitor.roads.maps import Lane
 _INCHES, _KEY_HEIGHT = 10.4, 44.0
 _POINTS = _INCHES * 72 / WIDTH  # in a unit of the picture
 _USUAL_LANE = 3.4
-_BACKGROUND, _ASPHALT, _EDGE, _INK = "#f7f8fa", "#dde1e8", "#aab2c0", "#1a202b"
+BACKGROUND, ASPHALT, EDGE, INK = "#f7f8fa", "#dde1e8", "#aab2c0", "#1a202b"
 # By verdict. A vehicle with no leader is hollow.
 _FILLS = np.array(["white", "white", BLUE, BLUE, VIOLET, ORANGE, "black"])
 _OUTLINE = np.array([(-1, -1), (0.6, -1), (1, 0), (0.6, 1), (-1, 1)]) / 2  # lengths and widths
@@ -60,7 +60,7 @@ class _Strip:
     def __init__(self, axes: Axes, layout: PlanLayout, panel: Panel) -> None:
         self._axes, self._layout, self._panel = axes, layout, panel
         corner, size = (panel.middle - panel.size / 2).tolist(), panel.size.tolist()
-        self._frame = Rectangle(corner, *size, color=_BACKGROUND, zorder=0)
+        self._frame = Rectangle(corner, *size, color=BACKGROUND, zorder=0)
         axes.add_patch(self._frame)
 
     def holds(self, metres: Floats, slack: float = 0) -> Bools:
@@ -73,7 +73,7 @@ class _Strip:
         if site.lanes:
             lines = [self._place(lane.line) for lane in site.lanes]
             widths = np.array([lane.width for lane in site.lanes]) * metre
-            for colour, more in ((_EDGE, 0.6), (_ASPHALT, -0.6)):
+            for colour, more in ((EDGE, 0.6), (ASPHALT, -0.6)):
                 self._add(
                     LineCollection(lines, color=colour, lw=np.fmax(widths + more, 1.4 + more))
                 )
@@ -81,7 +81,7 @@ class _Strip:
         near = site.traces[self.holds(site.traces[:, 0], 100)]
         # One broken line is far quicker to draw than as many short ones.
         x, y = np.insert(self._place(near), 2, np.nan, axis=1).reshape(-1, 2).T
-        for colour, width in ((_ASPHALT, max(_USUAL_LANE * metre, 2)), (_EDGE, 0.3)):
+        for colour, width in ((ASPHALT, max(_USUAL_LANE * metre, 2)), (EDGE, 0.3)):
             (line,) = self._axes.plot(
                 x, y, color=colour, lw=width, solid_capstyle="round", zorder=1
             )
@@ -122,13 +122,9 @@ class _Strip:
         size = np.column_stack(
             [np.fmax(figures.length, 4 * least), figures.width.clip(2.2 * least)]
         )
-        heading = np.radians(figures.heading)[:, None]
-        along, across = np.moveaxis(_OUTLINE * size[:, None], 2, 0)
-        sin, cos = np.sin(heading), np.cos(heading)
-        corners = np.stack([along * sin - across * cos, along * cos + across * sin], axis=2)
-        corners = np.where(np.isnan(corners), _DIAMOND * size[:, 1:, None] * 0.7, corners)
+        corners = outlines(size, figures.heading)
         fills = _FILLS[figures.verdict]
-        edges = np.where(fills == "white", _INK, fills).tolist()
+        edges = np.where(fills == "white", INK, fills).tolist()
         bodies = list(self._place(centre[:, None] + corners))
         self._add(PolyCollection(bodies, facecolors=fills.tolist(), edgecolors=edges, lw=0.4), 5)
         alarmed = figures.alarm & self.holds(centre)
@@ -144,14 +140,26 @@ class _Strip:
         shapes.set(clip_path=self._frame, zorder=layer)
 
 
+def outlines(size: Floats, heading: Floats) -> Floats:
+    """Returns the corners round each vehicle's centre, from its size and its heading."""
+    along, across = np.moveaxis(_OUTLINE * size[:, None], 2, 0)
+    sin, cos = np.sin(np.radians(heading))[:, None], np.cos(np.radians(heading))[:, None]
+    corners = np.stack([along * sin - across * cos, along * cos + across * sin], axis=2)
+    return np.where(np.isnan(corners), _DIAMOND * size[:, 1:, None] * 0.7, corners)
+
+
+def round_metres(room: float) -> float:
+    """Returns the longest round length for a scale bar."""
+    power = 10 ** np.floor(np.log10(room))
+    return float(max(step * power for step in (1, 2, 5) if step * power <= room))
+
+
 def _draw_key(axes: Axes, layout: PlanLayout) -> None:
     """Draws a scale bar, and north."""
-    room, y = 180 / layout.scale, -layout.height - _KEY_HEIGHT / 2
-    power = 10 ** np.floor(np.log10(room))
-    metres = max(step * power for step in (1, 2, 5) if step * power <= room)
+    metres, y = round_metres(180 / layout.scale), -layout.height - _KEY_HEIGHT / 2
     end = 2 + metres * layout.scale
-    axes.plot([2, 2, end, end], [y + 5, y, y, y + 5], color=_INK, lw=1)
+    axes.plot([2, 2, end, end], [y + 5, y, y, y + 5], color=INK, lw=1)
     axes.text(end + 8, y + 2, f"{metres:,.0f} m", va="center")
     arrow = turned(np.array([(0, 15), (6, -11), (0, -6), (-6, -11)]), layout.angle)
-    axes.fill(*(arrow + np.array([WIDTH - 18, y])).T, color=_INK)
+    axes.fill(*(arrow + np.array([WIDTH - 18, y])).T, color=INK)
     axes.text(WIDTH - 40, y, "North", ha="right", va="center")

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.arrays import Floats
+from monitor.outputs.plan.encounter import encounters
 from monitor.outputs.plan.ground import Ground, hot_spots, map_lanes, one_for_each_cell, traces
 from monitor.outputs.plan.scene import DrawnVehicles, Scene
 from monitor.outputs.report.digest import Digest
+from monitor.outputs.report.encounter_plot import encounter_plan
 from monitor.outputs.report.moments import Moment
 from monitor.outputs.report.plan_layout import PlanLayout
 from monitor.outputs.report.plan_plot import Site, plan
@@ -61,6 +63,15 @@ def plans(
     return Plans(
         plan(site, layout), traffic, moment, bool(lanes), len(layout.panels), worded, radius
     )
+
+
+def episode_plans(digest: Digest, episodes: list[Episode]) -> list[str | None]:
+    """Returns a small plan of each episode that has coordinates."""
+    found = encounters(episodes, digest.trace.parts(), digest.settings)
+    return [
+        encounter_plan(encounter, digest.settings.for_road(episode.road)) if encounter else None
+        for episode, encounter in zip(episodes, found, strict=True)
+    ]
 
 
 def _traces(metres: Floats, dots: Dots, whole: bool) -> Floats:

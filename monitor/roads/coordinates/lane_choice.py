@@ -4,12 +4,13 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.sorting import order_by, run_lengths, run_starts
-from monitor.roads.coordinates.records import BLURRED, EXACT, ROUGH, SHARP
+from monitor.roads.coordinates.records import BLURRED, EXACT, ROUGH, SHARP, STANDING
 from monitor.roads.maps.network import Network
 from monitor.roads.tables import Table
 
 _STICKY, _STICKY_PER_METRE = 0.5, 2.0
 _TAKEN_COST, _DEEP = 3.0, -1.0  # and the gap below which two are in one place
+_JUNCTION = 50.0  # metres after a fork
 _SAME_LANE, _MOST_RIVALS = 1.5, 3  # metres aside, and other matches of one vehicle
 
 
@@ -62,14 +63,19 @@ def settle(network: Network, vehicles: Table, matches: Table, sure_stretch: Floa
     return _best_first(matches, cost + extra)[run_starts(row)]
 
 
-def astride(network: Network, vehicles: Table, best: Table) -> Ints:
+def astride(network: Network, vehicles: Table, matches: Table, best: Table) -> Ints:
     """Returns the rows that are nearer a lane's edge than noise explains, as most are on a shifted
-    map.
+    map. Where lanes fork or overlap, as in a junction, drivers keep to no line.
     """
-    accurate = vehicles["accuracy"][best["row"]] <= np.float32(SHARP)
-    at_the_edge = np.abs(best["offset"]) > network.stretches["width"][best["stretch"]] / 3
-    rows: Ints = best["row"][accurate & at_the_edge]
-    return rows
+    stretch, rows = network.stretches.take(best["stretch"]), best["row"]
+    plain = np.bincount(matches["row"])[rows] <= 2
+    plain &= (stretch["branches"] == 0) | (best["along"] > _JUNCTION)
+    # One car that waits at the edge would otherwise outweigh all that pass.
+    accurate = (vehicles["accuracy"][rows] <= np.float32(SHARP)) & (
+        vehicles["speed"][rows] > STANDING
+    )
+    found: Ints = rows[plain & accurate & (np.abs(best["offset"]) > stretch["width"] / 3)]
+    return found
 
 
 def on_way_from(network: Network, stretch: Floats, matches: Table) -> Bools:

@@ -7,7 +7,7 @@ from monitor.columns.labels import Labels
 from monitor.columns.states import States
 from monitor.roads.coordinates import lane_choice
 from monitor.roads.coordinates.matching import match
-from monitor.roads.coordinates.records import BLURRED, CANDIDATE, EXACT
+from monitor.roads.coordinates.records import BLURRED, CANDIDATE, EXACT, LONGEST_CYCLE
 from monitor.roads.coordinates.tracks import earlier
 from monitor.roads.coordinates.walking import walk
 from monitor.roads.maps import DIAGNOSES, LaneMap
@@ -51,13 +51,15 @@ class Mapped:
         before = earlier(vehicles, stretch, tracks["stretch"], False)
 
         self.changed_lane, lanes = np.zeros(count, bool), [Labels.of([])]
-        for (network, _), best in zip(self._sites, chosen, strict=True):
+        for (network, matches), best in zip(self._sites, chosen, strict=True):
             rows, start = best["row"], network.start[best["stretch"]]
             self.position[rows] = start + best["along"] + vehicles["nose"][rows]
             explained = _DEVIATIONS * np.maximum(vehicles["accuracy"][rows], EXACT)
             vehicles["strays"][rows] = np.abs(best["offset"]) > explained
             self.changed_lane[rows] = ~lane_choice.on_way_from(network, before, best)
-            self.diagnosis[lane_choice.astride(network, vehicles, best)] = _number("astride")
+            self.diagnosis[lane_choice.astride(network, vehicles, matches, best)] = _number(
+                "astride"
+            )
             lanes.append(network.name.take(best["stretch"]).compact())
             blind = best[np.isnan(vehicles["heading_error"][rows])]
             vehicles["heading_error"][blind["row"]] = _LANE_HEADING_ERROR
@@ -84,6 +86,8 @@ class Mapped:
         if len(matches):
             self._sites.append((network, lane_choice.with_room(self._vehicles, matches)))
         off = rows[~self.on_map[rows]]
+        # Cycles also use paths and crossings that a map of lanes leaves out.
+        off = off[self._vehicles["nose"][off] + self._vehicles["tail"][off] > LONGEST_CYCLE]
         x, y = (states.lon, states.lat) if degrees else (states.x, states.y)
         assert x is not None
         assert y is not None

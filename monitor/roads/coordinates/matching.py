@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Ints
 from monitor.compiled import compiled, inlined
-from monitor.roads.coordinates.records import MATCH, VEHICLE
+from monitor.roads.coordinates.records import LONGEST_CYCLE, MATCH, VEHICLE
 from monitor.roads.maps.records import CELL_ROW, SEGMENT, STRETCH, WIDEST_VERGE
 from monitor.roads.tables import Record, Table
 
@@ -17,7 +17,6 @@ _TURN, _WIDEST_TURN = radians(30), cos(radians(75))  # between heading and lane
 _AGAINST, _DRIVING = -0.7, 2.0  # a cosine, and the m/s at which a heading is beyond doubt
 _OVERSHOOT = 0.5  # past the end of a segment
 _MINOR_COST, _NAMED_GAIN = 5.0, 10.0
-_LONGEST_CYCLE = 2.6
 _MOST_LANES = 4
 
 
@@ -42,7 +41,7 @@ def _fit(vehicle: Record, segment: Record, stretch: Record, match: Record) -> tu
         agreement = vehicle.east * segment.east + vehicle.north * segment.north
         cost += (1 - agreement) / (_TURN**2 + vehicle.heading_error**2)
         ahead -= vehicle.nose
-    cost += _MINOR_COST * (stretch.minor and vehicle.nose + vehicle.tail > _LONGEST_CYCLE)
+    cost += _MINOR_COST * (stretch.minor and vehicle.nose + vehicle.tail > LONGEST_CYCLE)
     match.cost = cost - _NAMED_GAIN * (vehicle.lane != 0 and stretch.lane == vehicle.lane)
     match.stretch, match.along, match.offset = segment.stretch, segment.along + ahead, offset
     match.east, match.north = segment.east, segment.north

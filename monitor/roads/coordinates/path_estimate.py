@@ -21,7 +21,7 @@ from monitor.roads.tables import Record, Table
 
 _SHARPEST_ARC = radians(35)  # half the turn; beyond it, crossing traffic would fit as well
 _CROSSING = cos(radians(55))
-_ALIKE = 0.75  # metres by which arc and trail must be able to differ for the trail to be read
+_WORTH_READING = 0.35  # metres by which the trail must be able to move the estimate
 _LEAST_CURVATURE = 1 / 500
 _UNEVEN = 0.15  # the arc's error, as a share of distance times the turn that the follower lacks
 _LANE_CHANGES, _SHIFT, _SHIFT_SPREAD, _WIDEST_SHIFT = 0.1, 2.5, 1.5, 6.0
@@ -82,6 +82,13 @@ def _bell(value: float, variance: float) -> float:
 
 
 @inlined
+def _arc_variance(own: Record, arc: _Way) -> float:
+    """The way is no arc if the follower is not turning as the arc does."""
+    uneven = (own.bend * arc.along - 2 * arc.half_turn) * arc.along * _UNEVEN
+    return float(arc.variance + uneven * uneven + _ARC_VARIANCE)
+
+
+@inlined
 def _trail_length(vehicle: Record, points: Table, back: int) -> float:
     """Returns the length of a trail from so many points back, in units of the plane."""
     length, x, y = 0.0, vehicle.x, vehicle.y
@@ -111,9 +118,7 @@ def _by_trail(own: Record, other: Record, points: Table, arc: _Way) -> _Way:
 
     trust, difference, along = 1.0, lateral - arc.lateral, arc.along
     if not sharp and abs(difference) <= _WIDEST_SHIFT:
-        # The way is no arc if the follower is not turning as the arc does.
-        uneven = (own.bend * arc.along - 2 * arc.half_turn) * arc.along * _UNEVEN
-        variance = arc.variance + uneven * uneven + _ARC_VARIANCE
+        variance = _arc_variance(own, arc)
         kept = _bell(difference, variance) + 1e-5
         changed = _LANE_CHANGES * _bell(abs(difference) - _SHIFT, variance + _SHIFT_SPREAD**2)
         trust = kept / (kept + changed) * variance / (variance + _TRAIL_VARIANCE)
@@ -131,9 +136,16 @@ def _way(own: Record, other: Record, points: Table) -> _Way:
         arc = _by_one_heading(own, other, dx, dy, arc)
     chord, half = arc.along, arc.half_turn
     along = chord * (1 + half * half * (1 / 6 + half * half * 7 / 360))
-    unlike = (other.winding + abs(half - other.bend * chord / 2)) * chord > _ALIKE
-    if unlike or abs(half) > _SHARPEST_ARC:
-        return _by_trail(own, other, points, _Way(along, arc.lateral, arc.variance, half))
+    arc = _Way(along, arc.lateral, arc.variance, half)
+    unlike, variance = (
+        (other.winding + abs(half - other.bend * chord / 2)) * chord,
+        _arc_variance(own, arc),
+    )
+    if (
+        unlike * variance > _WORTH_READING * (variance + _TRAIL_VARIANCE)
+        or abs(half) > _SHARPEST_ARC
+    ):
+        return _by_trail(own, other, points, arc)
     # A trail that reaches the follower along the arc confirms it, however far that is.
     reaches = (other.points - 1) * SPACING > along
     variance = min(arc.variance, _TRAIL_VARIANCE) if reaches else arc.variance

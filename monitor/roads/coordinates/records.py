@@ -109,6 +109,7 @@ STANDING = 0.5  # m/s
 EXACT, ROUGH = 0.2, 0.5
 # Up to this accuracy a vehicle in doubt is near a lane's edge; from that one on, any may be.
 SHARP, BLURRED = 0.6, 1.0
+LONGEST_CYCLE = 2.6
 NEGLIGIBLE = 0.02  # a chance
 BASELESS = 1000.0  # a variance that leaves nothing of `lateral`
 CORRIDOR_LENGTH = 35.0  # within which a follower's own course says where it is going
