@@ -90,7 +90,8 @@ def _to_version_3(stored: Stored) -> None:
         _rename(sites, crumbs="history")
         if "latest" in sites:
             latest = pa.ipc.open_stream(sites["latest"]).read_all()
-            latest = latest.append_column("curvature", from_numpy(np.zeros(len(latest))))
+            for name in ("curvature", "jitter"):
+                latest = latest.append_column(name, from_numpy(np.zeros(len(latest))))
             sites["latest"] = pack_table(latest.rename_columns({"sway": "heading_error"}))
         stored["leaders"] = msgspec.msgpack.encode(sites)
     _rename(stored, leaders="sites", running="episodes")

@@ -49,6 +49,17 @@ def test_a_car_that_stands_in_a_tight_bend_is_flagged_in_time(tmp_path, radius, 
     assert pairs.gap.max() > speed + speed**2 / 13
 
 
+@pytest.mark.parametrize("heading_noise", [3, np.nan])
+def test_a_jittering_heading_does_not_swing_the_corridor_off_a_car_in_the_lane(heading_noise):
+    random, way = np.random.default_rng(0), circle(40, 2)
+    later = scene(drive("a", way, 1, 11, 17.5), drive("b", way, 200, 0, 17.5))
+    table = scene(drive("b", way, 100, 10, 10), later.assign(time=later.time + 10))
+    table[["x", "y"]] += random.normal(0, 0.15, (len(table), 2))
+    table["heading"] += heading_noise * random.standard_normal(len(table))
+    closing = follow(table).query("id == 'a' and time > 25")
+    assert (closing.leader == "b").mean() > 0.9
+
+
 @pytest.mark.parametrize("speed", [5, 12])
 @pytest.mark.parametrize("mapped", [False, True])
 def test_a_car_that_drove_in_and_stopped_across_the_path_is_an_obstacle(tmp_path, speed, mapped):

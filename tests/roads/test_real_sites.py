@@ -25,7 +25,7 @@ def least(figures):
 
 @pytest.mark.parametrize(
     ("use_map", "clean", "rough", "precision", "recall"),
-    [(True, 99, 97, 92, 91), (False, 96.5, 93, 87, 87)],
+    [(True, 99, 97, 92, 91), (False, 96.5, 93, 85, 88)],
 )
 def test_i80_has_its_true_leaders_and_conflicts(data, use_map, clean, rough, precision, recall):
     site = sites.recorded("i80", "maps/i80_lanes.geojson", data)

@@ -29,8 +29,8 @@ _MARGIN = 0.3  # metres beside the follower's outline
 _ASKEW, _ONCOMING = radians(45), radians(135)
 # A pair is closing if the follower must soon brake harder than this, so it covers any alarm.
 _GENTLE_DECEL, _SLOW_RESPONSE, _LEAST_GAP = 3.5, 1.2, 1.5
-# A road's curvature may change by this much in each metre, so the corridor widens with distance.
-_CURVATURE_RATE = 1 / 3000
+_CURVATURE_RATE = 1 / 3000  # by which a road's curvature may change in each metre
+_JITTERS = 2.0
 _TURN_CHANGE = 0.3  # of its curvature
 _DEVIATIONS = 1.5
 _SIDEWAYS = 4.0  # m/s² with which a follower may yet steer towards a vehicle
@@ -118,14 +118,19 @@ def _verdict(candidate: Record, own: Record, other: Record) -> int:
     clearance, metres = sweep.clearance, max(sweep.gap, 0.0)
     if candidate.way == ONLY_WAY and sweep.angle < _ASKEW + metres / _TIGHTEST_RADIUS:
         return INSIDE if by_lanes < margin else _outside(own, by_lanes - margin, sweep)
-    if sweep.angle > _ASKEW + _CURVATURE_RATE * metres**2 / 2 and metres < CORRIDOR_LENGTH:
+    # The corridor widens with distance, as the road may bend and as the follower's heading jitters.
+    reach = metres + own.nose
+    turn_doubt = _CURVATURE_RATE * metres**2 / 2 + _JITTERS * own.curvature_error * reach
+    widening = _CURVATURE_RATE * metres**3 / 6
+    widening += _JITTERS * (own.jitter + own.curvature_error * reach / 2) * reach
+    if sweep.angle > _ASKEW + turn_doubt and metres < CORRIDOR_LENGTH:
         if candidate.way == ESTIMATED and _is_obstacle(own, other, clearance, sweep.angle):
             candidate.gap, candidate.lateral = sweep.gap, 0.0
             if candidate.variance < BASELESS:
                 candidate.variance = (metres * own.heading_error) ** 2
             return SQUARELY if clearance + _DEVIATIONS * noise < -_MARGIN else INSIDE
         return OUTSIDE if clearance < margin else _outside(own, clearance - margin, sweep)
-    beyond = clearance - margin - _CURVATURE_RATE * metres**3 / 6
+    beyond = clearance - margin - widening
     if beyond > 0 or by_lanes > margin:
         return _outside(own, beyond, sweep)
     doubt = _DEVIATIONS * sqrt(noise**2 + candidate.variance)

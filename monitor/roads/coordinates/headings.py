@@ -15,6 +15,7 @@ _LEAST_MOVE, _LEAST_DEVIATIONS = 0.2, 3.0
 _CONTRADICTION = cos(radians(60))
 _PROVING_POINTS, _WINDING_POINTS = 7, 18
 _SLACK, _NAMED_SLACK, _ROUGH_SLACK, _MOST_SLACK = 2.4, 4.0, 3.0, 12.0  # metres
+_JITTER_METRES, _MOST_JITTER = 15.0, radians(15)
 _TIGHTEST_RADIUS = 4.0
 # The curvature is a running mean over the longer of these: metres for each radian of the heading's
 # error, and seconds.
@@ -74,16 +75,21 @@ def _by_trail(vehicle: Record, points: Table, baseline: float) -> bool:
 
 
 @inlined
-def _curvature(vehicle: Record, track: Record) -> float:
-    if isnan(track.heading_error):
-        return 0.0
-    metres, turned = vehicle.travelled, track.north * vehicle.east - track.east * vehicle.north
-    turned = min(max(turned, -metres / _TIGHTEST_RADIUS), metres / _TIGHTEST_RADIUS)
+def _follow_turn(vehicle: Record, track: Record) -> None:
+    """Updates the running means of the curvature, and of the heading's jitter about it."""
     span = _SMOOTHING_METRES * vehicle.heading_error
     if _SMOOTHING_SECONDS * vehicle.speed > span:
         span = _SMOOTHING_SECONDS * vehicle.speed
-    curvature: float = track.curvature + (turned - track.curvature * metres) / (metres + span)
-    return curvature
+    metres, turned = vehicle.travelled, track.north * vehicle.east - track.east * vehicle.north
+    if isnan(track.heading_error):
+        track.curvature = track.jitter = 0.0
+    else:
+        surprise = min(abs(turned - track.curvature * metres), _MOST_JITTER)
+        track.jitter += (surprise - track.jitter) * metres / (metres + _JITTER_METRES)
+        turned = min(max(turned, -metres / _TIGHTEST_RADIUS), metres / _TIGHTEST_RADIUS)
+        track.curvature += (turned - track.curvature * metres) / (metres + span)
+    vehicle.curvature, vehicle.jitter = track.curvature, track.jitter
+    vehicle.curvature_error = track.jitter / (metres + span)
 
 
 @inlined
@@ -126,7 +132,7 @@ def find_headings(vehicles: Table, tracks: Table, points: Table) -> None:
             if not _by_trail(vehicle, points, baseline):
                 vehicle.east, vehicle.north = track.east, track.north
                 vehicle.heading_error = track.heading_error
-        vehicle.curvature = track.curvature = _curvature(vehicle, track)
+        _follow_turn(vehicle, track)
         track.east, track.north = vehicle.east, vehicle.north
         track.heading_error = vehicle.heading_error
         vehicle.bend, vehicle.winding = _bend(vehicle, points), _winding(vehicle, points)

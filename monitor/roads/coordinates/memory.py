@@ -29,6 +29,7 @@ class Latest(Columns):
     north: Floats
     heading_error: Floats
     curvature: Floats
+    jitter: Floats  # of its heading
     stretch: Floats  # of its map, or NaN
     sure_stretch: Floats  # the last that it was clearly on
     leader: Labels  # itself for none
