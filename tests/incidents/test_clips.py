@@ -36,7 +36,7 @@ def test_a_clip_has_the_vehicles_nearby_from_10_s_before_to_5_s_after():
 def test_memory_is_bounded(monkeypatch):
     monkeypatch.setattr(clips, "MOST_RECENT_STATES", 60)
     monkeypatch.setattr(clips, "MOST_CLIP_STATES", 400)
-    told, pieces = live_incidents(crash(40))
+    told, pieces = live_incidents(crash(30, at=5))
     clip = States.concat([states for _, states in pieces])
     assert clip.time.min() >= told[0].start - 2.1
     assert clip.time.max() == pytest.approx(told[0].start + 25, abs=2)
@@ -68,7 +68,7 @@ def plays_and_saves(page, player, link, tmp_path):
 
 @pytest.mark.slow
 def test_the_live_page_leads_with_the_incident_and_plays_its_clip(tmp_path):
-    monitor, health = Monitor(marked_up(crash(15))), Health(True, True, "")
+    monitor, health = Monitor(marked_up(crash(6, at=4))), Health(True, True, "")
     with (
         serve("127.0.0.1:0", monitor.metrics.registry, monitor.live, lambda: health) as url,
         browser_page(width=390) as page,

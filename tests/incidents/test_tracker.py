@@ -95,9 +95,9 @@ def test_vehicles_that_pass_through_each_other_have_not_crashed():
     assert not any(incident.crash for incident in replayed_incidents(SCENES["passed_through"]))
 
 
-@pytest.mark.parametrize("at", [1.5, 12], ids=["before its first verdict", "later"])
+@pytest.mark.parametrize("at", [1.5, 5], ids=["before its first verdict", "later"])
 def test_an_untrusted_road_opens_none(at):
-    rows = crash(15, at)
+    rows = crash(at + 1, at)
     assert replayed_incidents(rows)
     in_km_per_hour = [row | {"speed": row["speed"] * 3.6} for row in rows]
     assert replayed_incidents(in_km_per_hour) == live_incidents(in_km_per_hour)[0] == []
@@ -105,21 +105,21 @@ def test_an_untrusted_road_opens_none(at):
 
 @pytest.mark.parametrize(("silence", "reasons"), [(4, ["danger_over"]), (15, ["feed_stopped"])])
 def test_it_outlasts_a_hiccup_of_the_feed_but_not_a_long_silence(silence, reasons):
-    rows = [row for row in crash(50, towed=35) if not 14 < row["time"] < 14 + silence]
+    rows = [row for row in crash(50, towed=35, rate=2) if not 14 < row["time"] < 14 + silence]
     told = replayed_incidents(rows)
     assert [incident.reason for incident in closed(told)] == reasons
     assert live_incidents(rows)[0] == told
 
 
 def test_single_states_give_the_same_crash():
-    (incident,) = closed(live_incidents(crash(15), "state")[0])
-    assert (incident.crash, incident.start) == (True, pytest.approx(9.7, abs=0.15))
+    (incident,) = closed(live_incidents(crash(6, at=4), "state")[0])
+    assert (incident.crash, incident.start) == (True, pytest.approx(1.7, abs=0.15))
 
 
 def test_live_incidents_are_replays_at_any_batch_size():
     scenario = scenarios.load(
         "emergency",
-        duration=40,
+        duration=20,
         length=1,
         copies=2,
         **{"emergency.rate": 8, "emergency.inattentive_share": 0.5},
