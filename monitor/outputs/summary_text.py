@@ -39,9 +39,8 @@ def _outcome(summary: Summary) -> str:
             crashes += " with a crash"
         incidents += f" ({crashes})"
     episodes = counted(real, "episode") if real else "no episode"
-    verb = "were" if summary.incidents > 1 else "was"
     km = f"{summary.vehicle_km:,.{0 if summary.vehicle_km >= 10 else 1}f}"
-    return f"In {km} vehicle-km there {verb} {incidents} and {episodes} of following too closely."
+    return f"The {km} vehicle-km driven had {incidents} and {episodes} of following too closely."
 
 
 def _soundness(summary: Summary) -> str:

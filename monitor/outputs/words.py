@@ -32,9 +32,9 @@ def estimate(
 
     if high is None:
         return shown(value, doubt), f"{shown(low, doubt)} or more"
-    if 0 < low < high / 100:  # digits of so small an end would say nothing
-        return shown(value, doubt), f"0{sign} to {shown(high, high / 3)}"
-    ends = shown(low, doubt), shown(high, max(doubt, (high - value) / 10))
+    # A wide interval's high end needs two digits at most, and a tiny low end needs none.
+    high_doubt = high / 3 if high > 5 * low > 0 else (high - value) / 10
+    ends = shown(low * (low >= high / 100), doubt), shown(high, max(doubt, high_doubt))
     return shown(value, doubt), " to ".join(ends)
 
 

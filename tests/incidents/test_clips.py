@@ -93,7 +93,7 @@ def test_replay_answers_first_writes_its_incidents_and_its_report_plays_them(tmp
     trace, report, file = (tmp_path / name for name in ("t.parquet", "r.html", "i.jsonl"))
     table_of(marked_up(crash(15))).to_pandas().to_parquet(trace)
     said = brakewatch("replay", trace, "--report", report, "--incidents", file).stdout
-    assert said.startswith("In 0.5 vehicle-km there was 1 incident (with a crash) and 1 episode")
+    assert said.startswith("The 0.5 vehicle-km driven had 1 incident (with a crash) and 1 episode")
     assert said.index("Incidents") < said.index("Worst episodes") < said.index("Pairs tested")
     assert "Unsafe responses" not in said
     (incident,) = map(json.loads, file.read_text().splitlines())

@@ -60,7 +60,7 @@ def test_no_incident_does_not_read_as_calm_on_a_blind_road():
         ({"untrusted_roads": ["r"]}, "Do not trust these results"),
         ({"uncertain_pairs": 60}, "with care: 50% of pairs could not be tested."),
         ({"episodes": 3, "suspect_episodes": 1}, "2 episodes of following too closely. Read this"),
-        ({"incidents": 3, "crashes": 1}, "there were 3 incidents (1 with a crash)"),
+        ({"incidents": 3, "crashes": 1}, "driven had 3 incidents (1 with a crash)"),
     ],
 )
 def test_the_answer_says_whether_it_was_safe_and_whether_to_trust_that(changes, words):
@@ -77,6 +77,7 @@ def test_further_measures_are_behind_details():
 
 def test_an_interval_is_rounded_as_a_person_would():
     assert estimate(1.2e-4, (3e-8, 1.91e-3), percent=True) == ("0.012%", "0% to 0.19%")
+    assert estimate(2.9e-4, (4.1e-5, 1.04e-3), percent=True) == ("0.029%", "0.004% to 0.10%")
 
 
 def test_a_place_with_few_pairs_does_not_lead_on_luck():

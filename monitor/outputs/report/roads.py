@@ -82,9 +82,7 @@ def section(
         ]
     time_origin, undrawn = "", len(groups) - len(lanes)
     if origin:
-        time_origin = (
-            f"{'It begins at' if is_date(origin) else 'Time counts from'} {instant(origin)}"
-        )
+        time_origin = f"{'The recording begins at' if is_date(origin) else 'Time counts from'} {instant(origin)}"
     return RoadSection(totals, time_origin, over_time, along_road, hot_spots, plans, lanes, undrawn)
 
 
