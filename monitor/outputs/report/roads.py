@@ -82,7 +82,8 @@ def section(
         ]
     time_origin, undrawn = "", len(groups) - len(lanes)
     if origin:
-        time_origin = f"{'The recording begins at' if is_date(origin) else 'Time counts from'} {instant(origin)}"
+        opening = "The recording begins at" if is_date(origin) else "Time counts from"
+        time_origin = f"{opening} {instant(origin)}"
     return RoadSection(totals, time_origin, over_time, along_road, hot_spots, plans, lanes, undrawn)
 
 
