@@ -87,7 +87,12 @@ def simulate(
     ] = None,
     config: Annotated[Path | None, _flag(_OUTPUT, "FILE", "Kafka settings, as TOML.")] = None,
 ) -> None:
-    """Simulate traffic, into Kafka or a trace file."""
+    """Simulate traffic, into Kafka or a trace file.
+
+    Examples:
+      brakewatch simulate cut-ins --duration 60 --output cut-ins.parquet
+      brakewatch simulate everyday --bootstrap 127.0.0.1:9092
+    """
     from sim_source import bsm, emit, scenarios
 
     flags = {
@@ -143,7 +148,12 @@ def simulate(
 def list_scenarios(
     name: Annotated[str | None, Argument(help="Print this one's TOML, to copy and edit.")] = None,
 ) -> None:
-    """List the built-in scenarios."""
+    """List the built-in scenarios.
+
+    Examples:
+      brakewatch scenarios
+      brakewatch scenarios on-ramp > mine.toml
+    """
     from sim_source import scenarios
 
     if name is None:
@@ -166,7 +176,11 @@ def study(
     ] = "both",
     seed: Annotated[int, Option(metavar="N", min=0, help="Of the vehicles and their start.")] = 0,
 ) -> None:
-    """Rerun the paper's experiments, and write their figures and data."""
+    """Rerun the paper's experiments, and write their figures and data.
+
+    Example:
+      brakewatch study --quick --output study
+    """
     from sim_source.study import experiments, run
 
     scale = experiments.QUICK if quick else experiments.FULL

@@ -23,7 +23,12 @@ def demo(
         bool, Option("--list-alarms", help="Show each alarm, and not only their number.")
     ] = False,
 ) -> None:
-    """Watch simulated traffic, with no broker: a terminal view, a live page and metrics."""
+    """Watch simulated traffic, with no broker: a terminal view, a live page and metrics.
+
+    Examples:
+      brakewatch demo
+      brakewatch demo network
+    """
     settings = options.settings_from(config, listen=listen)
     stop = stop_requests()
 

@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from monitor import __version__
-from monitor.cli import commands
+from monitor.cli import commands, help_text
 from monitor.errors import BrakewatchError
 from monitor.outputs.words import printable
 
@@ -22,7 +22,7 @@ def _print_version(wanted: bool) -> None:
 
 
 def build_app() -> typer.Typer:
-    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(cls=help_text.Group, add_completion=False, pretty_exceptions_enable=False)
 
     @app.callback()
     def brakewatch(
@@ -30,13 +30,20 @@ def build_app() -> typer.Typer:
             bool, typer.Option("--version", callback=_print_version, help="Print the version.")
         ] = False,
     ) -> None:
-        """If the car ahead braked as hard as it can, could each follower still avoid it?"""
+        """If the car ahead braked as hard as it can, could each follower still avoid it?
+
+        Examples:
+          brakewatch demo
+          brakewatch replay traffic.csv --report report.html
+          brakewatch replay --help
+        """
 
     # Every command module is imported on every run, so each keeps heavy imports in its commands.
     for module in iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}").register(app)
     for plugin in entry_points(group="brakewatch.commands"):
         plugin.load()(app)
+    help_text.use_in_commands(app)
     return app
 
 

@@ -64,7 +64,11 @@ def compare(
     ] = 1.5,
     **flags: Any,
 ) -> None:
-    """Did a change make it safer? Compare rates before and after, with intervals."""
+    """Did a change make it safer? Compare rates before and after, with intervals.
+
+    Example:
+      brakewatch compare --before may-*.csv --after june-*.csv --report study.html
+    """
     from monitor.cli.replay_job import Filters, check_paths, replacing
     from monitor.study import comparison, runs, text
 

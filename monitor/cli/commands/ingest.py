@@ -43,13 +43,19 @@ def ingest(
         str | None,
         Option(metavar="HOST:PORT", help="For metrics and health.", show_default="127.0.0.1:9109"),
     ] = None,
-    log_format: Annotated[Literal["json", "text"] | None, Option(show_default="json")] = None,
+    log_format: Annotated[
+        Literal["json", "text"] | None, Option(help="Format of the log.", show_default="json")
+    ] = None,
     config: options.Config = None,
     check: Annotated[
         bool, Option("--check", help="Print the settings in force, less secrets, and exit.")
     ] = False,
 ) -> None:
-    """Convert BSMs, SDSMs or any JSON on a Kafka topic into states for `watch`."""
+    """Convert BSMs, SDSMs or any JSON on a Kafka topic into states for `watch`.
+
+    Example:
+      brakewatch ingest --bootstrap 127.0.0.1:9092 --from-topic topic.OdeBsmJson
+    """
     own = {"from_topic": from_topic, "site": site, "mapping": mapping}
     settings = options.settings_from(
         config,

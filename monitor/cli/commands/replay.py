@@ -77,7 +77,12 @@ def replay(
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Test recorded traces: native, public data sets, simulators or any table."""
+    """Test recorded traces: native, public data sets, simulators or any table.
+
+    Examples:
+      brakewatch replay traffic.csv --report report.html
+      brakewatch replay radar.csv --column id=Track,position=Range --unit speed=mph
+    """
     settings = options.settings_from(
         config,
         kafka={"bootstrap": bootstrap, "topic": topic},

@@ -44,7 +44,9 @@ def watch(
     listen: options.Listen = None,
     from_beginning: FromBeginning = False,
     lateness: Lateness = None,
-    log_format: Annotated[Literal["json", "text"] | None, Option(show_default="json")] = None,
+    log_format: Annotated[
+        Literal["json", "text"] | None, Option(help="Format of the log.", show_default="json")
+    ] = None,
     config: options.Config = None,
     check: Annotated[
         bool, Option("--check", help="Print the settings in force, less secrets, and exit.")
@@ -68,7 +70,10 @@ def watch(
         Literal["front", "centre", "center", "rear"] | None,
         Option(help="The point that coordinates mark.", show_default="centre"),
     ] = None,
-    alarms: Annotated[bool | None, Option("--alarms/--no-alarms", show_default="alarms")] = None,
+    alarms: Annotated[
+        bool | None,
+        Option("--alarms/--no-alarms", help="Publish alarms and incidents.", show_default="alarms"),
+    ] = None,
     alarms_topic: Annotated[
         str | None, Option(help="Topic for alarms.", show_default="safety-alarms")
     ] = None,
@@ -76,7 +81,12 @@ def watch(
         str | None, Option(help="Topic for incidents.", show_default="safety-incidents")
     ] = None,
 ) -> None:
-    """Test the states on a Kafka topic; publish episodes, metrics and a live page."""
+    """Test the states on a Kafka topic; publish episodes, metrics and a live page.
+
+    Examples:
+      brakewatch watch --bootstrap 127.0.0.1:9092
+      brakewatch watch --config brakewatch.toml --check
+    """
     settings = options.settings_from(
         config,
         kafka={
@@ -169,7 +179,11 @@ def record(
     lateness: Lateness = None,
     config: options.Config = None,
 ) -> None:
-    """Save a topic as a native trace that replays to the same result. Ctrl-C ends it."""
+    """Save a topic as a native trace that replays to the same result. Ctrl-C ends it.
+
+    Example:
+      brakewatch record --bootstrap 127.0.0.1:9092 --to-end --output saved.parquet
+    """
     beginning = from_beginning or to_end or None
     kafka = {"bootstrap": bootstrap, "topic": topic, "from_beginning": beginning}
     settings = options.settings_from(config, kafka=kafka, lateness=lateness)
@@ -201,10 +215,15 @@ def record(
 
 def schema(
     message: Annotated[
-        Literal["state", "frame", "episode", "alarm", "incident", "dead-letter"], Argument()
+        Literal["state", "frame", "episode", "alarm", "incident", "dead-letter"],
+        Argument(help="The kind of message."),
     ],
 ) -> None:
-    """Print a message's JSON Schema."""
+    """Print a message's JSON Schema.
+
+    Example:
+      brakewatch schema incident
+    """
     from monitor.messages.schemas import json_schema
 
     print(json.dumps(json_schema(message), indent=2))
