@@ -1,57 +1,187 @@
-"""False episodes from sensor noise, and what `min_duration` and `gap_tolerance` do about them."""
+"""What sensor noise does to alarms and episodes, with the filter and without it.
 
+The settings were chosen on SUMO's tuning seeds and on the study's even-numbered events.
+"""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-from monitor.columns.states import States
+import numpy as np
+from scipy.signal import lfilter
+
+from benchmarks.replay_speed import TRAFFIC
+from benchmarks.timing import medians, timed_json
+from benchmarks.warning_quality import study_cars
+from benchmarks.warning_quality.samples import replayed
+from benchmarks.warning_quality.simulated import REPORTED_SEEDS, sensed_states
+from benchmarks.warning_quality.traffic import HAZARDS, STEP, Crash, collisions, runs
+from deploy.local.processes import BRAKEWATCH
+from monitor.arrays import Floats
+from monitor.columns.motion import track_order
+from monitor.columns.states import TICKS_PER_SECOND, States
 from monitor.pipeline import offline
 from monitor.pipeline.published import Episode
 from monitor.settings import Settings
-from sim_source import scenarios
+from monitor.traces.completion import derived_speeds
+from monitor.traces.options import ReadOptions
+from monitor.traces.reading import read_traces
 
-NOISES = {"0.5 m, 0.3 m/s": (0.5, 0.3), "1.5 m, 0.5 m/s": (1.5, 0.5)}
-REMEDIES: dict[str, dict[str, Any]] = {
-    "none": {},
-    "min_duration 0.2": {"min_duration": 0.2},
-    "min_duration 0.5": {"min_duration": 0.5},
-    "gap_tolerance 1": {"gap_tolerance": 1},
-    "gap_tolerance 3": {"gap_tolerance": 3},
-    "both, 0.2 and 1": {"min_duration": 0.2, "gap_tolerance": 1},
+SHARED = Path(__file__).parents[2] / "shared"
+SIGMA = 0.3  # m and m/s
+_WARNED_WITHIN = 1.0  # seconds before contact, in which an alarm is on
+
+
+@dataclass(frozen=True)
+class Sensor:
+    sigma: float = SIGMA
+    has_speeds: bool = True
+    correlation: float = 0.0  # of the noise from one step to the next
+    filter: str = "auto"
+
+    @property
+    def settings(self) -> Settings:
+        return Settings.model_validate({"filter": self.filter})
+
+    def sense(self, states: States, seed: int = 1) -> States:
+        if not self.sigma:
+            return states
+        draw, order = np.random.default_rng(seed), track_order(states)[0]
+
+        def noise() -> Floats:
+            gain, drawn = np.sqrt(1 - self.correlation**2), np.empty(len(states))
+            drawn[order] = lfilter([gain], [1, -self.correlation], draw.normal(size=len(states)))
+            return self.sigma * drawn
+
+        sensed = replace(states, position=states.position + noise(), acceleration=None)
+        if self.has_speeds:
+            return replace(sensed, speed=np.maximum(states.speed + noise(), 0))
+        speed, _ = derived_speeds(sensed, allow_for_noise=True)
+        return replace(sensed, speed=speed, speed_derived=np.ones(len(states), bool))
+
+
+SENSORS = {
+    "clean": Sensor(0),
+    "noisy, filter off": Sensor(filter="off"),
+    "noisy": Sensor(),
+    "positions alone, filter off": Sensor(has_speeds=False, filter="off"),
+    "positions alone": Sensor(has_speeds=False),
+    "correlated": Sensor(correlation=0.8),
+    "correlated positions alone": Sensor(has_speeds=False, correlation=0.8),
 }
-_SERIOUS = 1.5  # peak demand
 
 
 def run(quick: bool) -> dict[str, Any]:
-    seconds = 60 if quick else 600
-    truth = _episodes(_cut_ins(seconds, 0, 0))
-    serious = [e for e in truth if e.peak_demand is None or e.peak_demand >= _SERIOUS]
-    figures: dict[str, Any] = {"true_episodes": len(truth), "serious_episodes": len(serious)}
-    for noise, sizes in NOISES.items():
-        states = _cut_ins(seconds, *sizes)
-        found = {name: _episodes(states, **remedy) for name, remedy in REMEDIES.items()}
-        figures[noise] = {
-            name: {
-                "false": len(episodes) - _matched(episodes, truth),
-                "true_found": _matched(truth, episodes),
-                "serious_found": _matched(serious, episodes),
-            }
-            for name, episodes in found.items()
-        }
+    figures = {"sumo": _simulated(quick), "replay_seconds": _speed(quick)}
+    if SHARED.exists():
+        figures |= {"near_crashes": _near_crashes(), "openacc": _ordinary()}
     return figures
 
 
-def _cut_ins(seconds: float, position: float, speed: float) -> States:
-    noise = {"sensor.position_noise": position, "sensor.speed_noise": speed}
-    scenario = scenarios.load("cut-ins", duration=seconds, sample_rate=10, seed=1, **noise)
-    return States.concat(list(scenarios.frames(scenario)))
+def _speed(quick: bool) -> dict[str, float]:
+    """Times whole processes on one trace, with the filter and without it."""
+    with tempfile.TemporaryDirectory() as folder:
+        TRAFFIC.write(trace := Path(folder, "trace.parquet"), 1_000_000 if quick else 36_000_000)
+
+        def timed(mode: str) -> float:
+            return timed_json([BRAKEWATCH, "replay", str(trace), "--json", "--filter", mode])[0]
+
+        seconds = medians({mode: partial(timed, mode) for mode in ("off", "on")}, 3)
+    return seconds | {"ratio": seconds["on"] / seconds["off"]}
 
 
-def _episodes(states: States, **settings: Any) -> list[Episode]:
-    results = offline.run(states, Settings(**settings))
-    return [e for result in results for e in result.episodes if e.status == "closed"]
+def _near_crashes() -> dict[str, Any]:
+    table, events = study_cars.load(SHARED / "near_crashes")
+    states, figures = study_cars.states(table, "speeds"), {}
+    for name, sensor in SENSORS.items():
+        samples = replayed(sensor.sense(states), sensor.settings)
+        judge = study_cars.Judge(samples, table, events)
+        found, odd = judge.figures(samples.alarm), judge.usable & (events["event"] % 2 == 1)
+        figures[name] = {n: found[n] for n in ("false_alarms_an_hour", "false_time", "mean_lead")}
+        leads = judge.outcome(samples.alarm).capped_lead
+        figures[name]["mean_lead_of_odd_events"] = float(leads[odd].mean())
+    return figures
 
 
-def _matched(these: list[Episode], those: list[Episode]) -> int:
-    """How many of `these` share their two vehicles and some of their time with one of `those`."""
+def _ordinary() -> dict[str, float]:
+    """Returns the alarms in an hour of following."""
+    paths = sorted((SHARED / "traces/openacc").glob("*.csv"))
+    traces = [read_traces([path], ReadOptions()).states for path in paths]
+    figures = {}
+    for name, sensor in SENSORS.items():
+        found = [Replay(sensor.sense(states), sensor.settings) for states in traces]
+        figures[name] = sum(len(one.alarms) for one in found) / sum(one.hours for one in found)
+    return figures
+
+
+class Replay:
+    def __init__(self, states: States, settings: Settings) -> None:
+        self.episodes: list[Episode] = []
+        self.alarms: list[tuple[str, str, float, float]] = []
+        self.hours = 0.0
+        for result in offline.run(states, settings, open_messages=False):
+            self.episodes += result.episodes
+            for events in result.alarms:
+                times = (ticks / TICKS_PER_SECOND for ticks in (events.start, events.end))
+                named = events.follower.tolist(), events.leader.tolist()
+                self.alarms += zip(*named, *times, strict=True)
+            if tested := result.tested:
+                seconds = tested.steps.elapsed[tested.pairs.step].sum() / TICKS_PER_SECOND
+                self.hours += seconds / 3600
+
+    def warned_of(self, crash: Crash) -> bool:
+        return any(
+            start < crash.time - STEP / 2 and end > crash.time - _WARNED_WITHIN
+            for follower, leader, start, end in self.alarms
+            if (follower, leader) == (crash.follower, crash.leader)
+        )
+
+    def doubts(self, crash: Crash) -> bool:
+        return any(
+            episode.suspect and (episode.end or 0) > crash.time - _WARNED_WITHIN
+            for episode in self.episodes
+            if (episode.follower, episode.leader) == (crash.follower, crash.leader)
+        )
+
+
+def _simulated(quick: bool) -> dict[str, Any]:
+    chosen = runs(REPORTED_SEEDS[:1], HAZARDS[:1]) if quick else runs(REPORTED_SEEDS[:3])
+    sums = {name: np.zeros(7) for name in SENSORS}
+    for seed, one in enumerate(chosen):
+        states = sensed_states(one, 0)
+        crashes = [crash for crash in collisions(one.simulate()) if crash.rear_end]
+        truth = Replay(states, Settings()).episodes
+        for name, sensor in SENSORS.items():
+            found = Replay(sensor.sense(states, seed), sensor.settings)
+            sums[name] += [*_counts(found, truth, crashes)]
+    true_count = sums["clean"][0]
+    return {
+        name: {
+            "episodes": int(episodes),
+            "over_true_count": episodes / true_count,
+            "precision": right / episodes,
+            "recall": recalled / true_count,
+            "alarms": int(alarms),
+            "crashes": int(crashes),
+            "warned": int(warned),
+            "suspect": int(doubted),
+        }
+        for name, (episodes, right, recalled, alarms, crashes, warned, doubted) in sums.items()
+    }
+
+
+def _counts(found: Replay, truth: list[Episode], crashes: Sequence[Crash]) -> Iterator[int]:
+    episodes = found.episodes
+    yield from (len(episodes), matched(episodes, truth), matched(truth, episodes))
+    yield from (len(found.alarms), len(crashes))
+    yield from (sum(map(judge, crashes)) for judge in (found.warned_of, found.doubts))
+
+
+def matched(these: list[Episode], those: list[Episode]) -> int:
+    """Counts those of `these` that share their vehicles and some time with one of `those`."""
     spans: dict[frozenset[str], list[tuple[float, float]]] = {}
     for e in those:
         spans.setdefault(frozenset((e.follower, e.leader)), []).append((e.start, e.end or e.start))

@@ -23,6 +23,12 @@ def build() -> Dashboard:
         style.TRUST,
         f"max({ROAD.series('untrusted')})",
     )
+    filtered = tile(
+        "Sensor",
+        "A noisy feed is filtered. On one that is too rough to judge, every episode is suspect.",
+        style.FILTER,
+        f"max({ROAD.series('filtered')} + 2 * {ROAD.series('too_rough')})",
+    )
     alarms = [
         tiles.alarms_over_time(ROAD),
         graph(
@@ -106,6 +112,15 @@ def build() -> Dashboard:
             },
         ),
         graph(
+            "Sensor noise",
+            "One standard deviation of a report, as measured from the road's own data.",
+            style.NUMBER,
+            {
+                "Positions, m": f"max({ROAD.series('position_noise_meters')})",
+                "Speeds, m/s": f"max({ROAD.series('speed_noise_meters_per_second')})",
+            },
+        ),
+        graph(
             "Insertions a minute",
             "Vehicles entering a lane. Manageable means that it and its new follower both are.",
             style.NUMBER,
@@ -141,7 +156,7 @@ def build() -> Dashboard:
         "one road",
         "What is going wrong on one road, in which lane, and where.",
         [
-            [status, age, trust, *tiles.incidents(ROAD)],
+            [status, age, trust, filtered, *tiles.incidents(ROAD)],
             tiles.traffic(ROAD),
             [*tiles.alarms(ROAD), delay, tiles.incident_service()],
             *(alarms, severity, causes, behaviour, traffic),

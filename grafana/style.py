@@ -50,6 +50,11 @@ ALARM_DELAY = Scale("s", ((0, WELL), (0.2, WARNING), (0.5, CRITICAL)))
 STATUS = Scale("none", ((0, CRITICAL), (2, WELL)), names=("Down", "No Kafka", "Up"))
 UP = Scale("none", ((0, CRITICAL), (1, WELL)), names=("Down", "Up"))
 TRUST = Scale("none", ((0, WELL), (1, CRITICAL)), names=("Trusted", "Untrusted"))
+FILTER = Scale(
+    "none",
+    ((0, WELL), (2, CRITICAL)),
+    names=("Unfiltered", "Filtered", "Too rough", "Too rough"),
+)
 COUNT = Scale("short", decimals=0)
 NUMBER = Scale("short")
 SHARE = Scale("percentunit")

@@ -44,7 +44,7 @@ def split_options(options: Mapping[str, Any]) -> tuple[ReadOptions, Settings]:
     with _in_python():
         reading = ReadOptions(**mapping)
     settings = load_settings(**others, reference=reading.reference)
-    return replace(reading, kinds=settings.kinds), settings
+    return replace(reading, kinds=settings.kinds, filter=settings.filter), settings
 
 
 def read_frame(states: pd.DataFrame, options: ReadOptions) -> Trace:

@@ -47,7 +47,9 @@ def compiled(signature: str, **records: Any) -> Callable[[_Function], _Function]
 
 def inlined(function: _Function) -> _Function:
     """Marks a helper that compiled functions of the same file call."""
-    return cast(_Function, numba.njit(**_OPTIONS)(function))
+    return cast(
+        _Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    )
 
 
 def _is_writable(folder: Path) -> bool:

@@ -5,6 +5,7 @@ from importlib import import_module
 COMPILED_MODULES: tuple[str, ...] = (
     "monitor.roads.coordinates.finder",
     "monitor.roads.coordinates.mapped",
+    "monitor.tracking.kalman",
 )
 
 

@@ -23,6 +23,8 @@ class Recipe:
     clock_error: float  # of one more vehicle, far from the rest
     speed_factor: float  # stated speeds over true ones
     batch: int
+    noise: float = 0  # m and m/s
+    has_speeds: bool = True
 
     @classmethod
     def drawn(cls, seed):
@@ -71,6 +73,8 @@ class Recipe:
                 angle = 2 * math.pi * at / period + phase
                 along = origin + number // lanes * _SPACING + _SPEED * at + 2.5 * math.sin(angle)
                 speed = _SPEED + 5 * math.pi / period * math.cos(angle)
+                if self.noise:
+                    along, speed = chance.gauss(along, self.noise), chance.gauss(speed, self.noise)
                 rows.append(
                     self._row(f"{spell}/{number}", start + at, number % lanes, along, speed)
                 )
@@ -78,6 +82,8 @@ class Recipe:
 
     def _row(self, name, time, lane, along, speed):
         row = {"road": "r", "time": round(time, 3), "id": name, "speed": speed * self.speed_factor}
+        if not self.has_speeds:
+            del row["speed"]
         if self.place == "lanes":
             return row | {"lane": lane, "position": along}
         return row | placed(along, lane * _LANE_WIDTH, self.place == "degrees")

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from monitor.columns.validation import coerce
 from monitor.messages.decoder import decode
+from monitor.messages.speedless import SpeedlessRoads
 from monitor.pipeline import offline, snapshot
 from monitor.pipeline.online import Pipeline
 from monitor.settings import Settings
@@ -42,6 +43,10 @@ def careless(seed=0, seconds=20, roads=("a", "b"), vehicles=8, own_clocks=False,
 def table_of(rows):
     names = dict.fromkeys(name for row in rows for name in row)
     return pa.table({name: [row.get(name) for row in rows] for name in names})
+
+
+def states_of(rows):
+    return coerce(table_of(rows), needs_speed=False)
 
 
 def arrow_message(table, **options):
@@ -116,7 +121,7 @@ class Outcome:
 
 def replayed(rows, batch_states=100_000, **settings):
     outcome = Outcome()
-    for result in offline.run(coerce(table_of(rows)), Settings(**settings), batch_states):
+    for result in offline.run(states_of(rows), Settings(**settings), batch_states):
         outcome.add(result)
     return outcome
 
@@ -128,10 +133,12 @@ class Feed:
         self._on_result = on_result
         self.settings, self.outcome = Settings(**settings), Outcome()
         self.pipeline = Pipeline(self.settings, on_accepted)
+        self._speedless = SpeedlessRoads(self.settings)
 
     def send(self, sent, now=0.0, batch=100_000, restoring=False):
         for start in range(0, len(sent), batch):
-            decoded = decode([value for *_, value in sent[start:][:batch]], self.settings.limits)
+            values = [value for *_, value in sent[start:][:batch]]
+            decoded = decode(values, self.settings.limits, self._speedless)
             assert not decoded.rejections
             self._add(self.pipeline.push(decoded.states, now, decoded.message, decoded.whole))
             if restoring:

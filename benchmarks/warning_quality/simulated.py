@@ -18,6 +18,7 @@ from benchmarks.warning_quality.traffic import HAZARDS, STEP, Run, collisions, r
 from monitor.arrays import Bools, Floats
 from monitor.columns.labels import Labels
 from monitor.columns.states import States
+from monitor.settings import Settings
 
 TUNING_SEEDS = range(1, 7)
 REPORTED_SEEDS = range(101, 110)
@@ -71,7 +72,8 @@ class Evidence:
         self.runs, self.other_collisions = chosen, 0
         traffic, approaches, run_of_crash = [], [], []
         for number, run in enumerate(chosen):
-            samples = replayed(sensed_states(run, noise))
+            # The rules are compared on the same raw states. `./run bench noise` scores the filter.
+            samples = replayed(sensed_states(run, noise), Settings(filter="off"))
             traffic.append(samples[np.arange(0, len(samples), SAMPLE_STRIDE)])
             for crash in collisions(run.simulate()):
                 if not crash.rear_end:

@@ -17,6 +17,7 @@ EVERY_CHECK = {
     "ruff format": ["ruff", "format", "--check", "."],
     "mypy": ["mypy"],
     "import-linter": ["lint-imports"],
+    "compiled code": ["python", "-m", "monitor.warm_up"],  # or each worker would compile it
     # A file's tests stay on one worker, so that the servers they share start once.
     "pytest": ["pytest", "--numprocesses=4", "--dist=loadfile"],
     OLDEST: ["python", "-m", "deploy.local.oldest"],
@@ -24,7 +25,7 @@ EVERY_CHECK = {
 
 
 QUICK_CHECKS = {
-    **{name: EVERY_CHECK[name] for name in ("ruff check", "ruff format", "import-linter")},
+    **{name: check for name, check in EVERY_CHECK.items() if name not in ("mypy", OLDEST)},
     "pytest": ["pytest", "--numprocesses=auto", "--dist=worksteal", "--quick"],
 }
 

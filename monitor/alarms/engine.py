@@ -184,7 +184,7 @@ class AlarmEngine:
         steps, stamp = frames.select(order), stamp[frames.rows_of(order)]
         if (repeats := steps.repeated_rows()) is not None:
             steps, stamp = steps.without_rows(repeats), stamp[~repeats]
-        paired = self._pairing.run(steps)
+        paired = self._pairing.run(self._pairing.tracker.track(steps)[0])
         self._keep_presents(steps, paired, stamp, now)
         self.incidents.advance(paired, now)
         return self._active.advance(paired, stamp)

@@ -166,7 +166,7 @@ def _rounds(states: States, clock: Ints) -> Ints:
 def _carried(states: States, age: Floats, course: Floats) -> States:
     """Moves each state on at its reported speed. The alarm's rule adds its acceleration later."""
     travel = np.nan_to_num(states.speed) * age
-    unreported = np.zeros(len(states))
+    unreported, back_east, back_north = np.zeros(len(states)), -travel, np.zeros(len(states))
     if (by_coordinates := states.by_coordinates) is not None:
         if states.heading is not None:
             course = np.where(np.isnan(states.heading), course, states.heading)
@@ -174,10 +174,13 @@ def _carried(states: States, age: Floats, course: Floats) -> States:
         east, north = np.nan_to_num(travel * np.sin(angle)), np.nan_to_num(travel * np.cos(angle))
         unreported = np.where(by_coordinates & np.isnan(course), -travel, 0)
         states = shifted(states, east, north)
+        back_east, back_north = np.where(by_coordinates, [-east, -north], [back_east, back_north])
     return replace(
         states,
         report_age=age,
         report_speed=states.speed,
         unreported_travel=unreported,
+        report_east=back_east,
+        report_north=back_north,
         position=states.position + travel,
     )

@@ -62,6 +62,15 @@ Interpolate = Annotated[
         rich_help_panel=_TEST,
     ),
 ]
+Filter = Annotated[
+    Literal["auto", "on", "off"] | None,
+    Option(
+        "--filter",
+        help="Filter positions and speeds: auto does so on roads that are noisy.",
+        show_default="auto",
+        rich_help_panel=_TEST,
+    ),
+]
 Map = Annotated[
     Path | None,
     Option(

@@ -53,6 +53,12 @@ def filled_in(settings: Settings, steps: Frames) -> States:
     return replace(vehicles, length=length, max_decel=max_decel, response_time=response_time)
 
 
+def accuracies(settings: Settings, steps: Frames) -> Floats:
+    """Returns each state's own accuracy, or else its road's, or NaN."""
+    stand_in = by_vehicle(settings, steps, lambda road: road.position_accuracy)
+    return _first_given(steps.vehicles.accuracy, lambda: stand_in)
+
+
 def lengths(vehicles: States, kinds: Mapping[str, Kind] = DEFAULT_KINDS) -> Floats:
     return _first_given(vehicles.length, lambda: _of_kind(kinds, vehicles, "length"))
 

@@ -10,7 +10,18 @@ from monitor.arrays import Bools, Ints
 from monitor.columns.labels import Labels
 from monitor.columns.sorting import order_by, ranges, run_lengths, run_starts
 from monitor.columns.states import States, to_ticks
+from monitor.columns.table import Columns
 from monitor.columns.tracks import track_keys
+
+
+@dataclass(frozen=True)
+class FrameIndex(Columns):
+    """This says how stored states divide into frames."""
+
+    size: Ints
+    tick: Ints
+    clock: Ints | None = None  # of accepted frames
+    ticket: Ints | None = None  # of held ones
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,12 @@ class Frames:
     def empty(cls) -> "Frames":
         nothing = np.empty(0, np.int64)
         return cls(States.empty(), nothing, nothing, nothing)
+
+    @classmethod
+    def indexed(cls, vehicles: States, index: FrameIndex) -> "Frames":
+        if index.clock is None:
+            raise ValueError("its frames lack their clocks")
+        return cls(vehicles, index.size, index.clock, index.tick)
 
     @classmethod
     def concat(cls, parts: Sequence["Frames"]) -> "Frames":

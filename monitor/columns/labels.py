@@ -8,11 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.arrays import Ints
+from monitor.arrays import Floats, Ints
 from monitor.columns.arrow import from_numpy, from_texts, to_numpy
 from monitor.columns.sorting import run_lengths
 
 _WORTH_A_SHORTCUT = 4096  # rows
+_GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread evenly, modulo 1
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,17 @@ class Labels:
         """Returns integers that sort as the texts do, and so are the same in any batch."""
         used = self.compact()
         return to_numpy(pc.rank(used.names)).astype(np.int64).take(used.codes)
+
+    def hashes(self) -> Floats:
+        """Returns a number from 0 to 1 for each text, which depends only on its last bytes."""
+        _, offsets, data = self.names.buffers()
+        ends = np.frombuffer(offsets, np.int32, len(self.names) + 1, 4 * self.names.offset)
+        text, value = np.frombuffer(data or b"\0", np.uint8), np.zeros(len(self.names))
+        for back in range(1, 7):
+            at = ends[1:] - back
+            value += np.where(at >= ends[:-1], text.take(at, mode="clip"), 0) * 17.0**back
+        spread: Floats = (value * _GOLDEN_RATIO % 1).take(self.codes)
+        return spread
 
     def to_arrow(self) -> pa.StringArray:
         return self.names.take(from_numpy(self.codes))

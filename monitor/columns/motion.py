@@ -14,6 +14,7 @@ from monitor.columns.table import Columns
 # Distance moved, over what the speeds add up to, in a sound feed.
 PLAUSIBLE_RATIOS = (0.8, 1.25)
 MOST_BACKWARDS = 0.05  # the share of moves that may run against their speed in a sound feed
+LONGEST_DIFFERENCE = 2.0  # seconds; further apart, two positions say little of the speed at either
 
 
 def is_plausible(ratio: Floats | float) -> Bools:
@@ -92,9 +93,45 @@ def travelled(places: Located, before: Ints, after: Ints) -> Floats:
     return moved
 
 
+def displacements(places: Located, rows: Ints) -> tuple[Floats, Floats]:
+    """Returns the metres east and north to each of `rows` from the one before it.
+
+    Along a lane, "east" is forwards and "north" is NaN.
+    """
+    position = places.position.take(rows)
+    east, north = np.diff(position, prepend=position[:1]), np.full(len(rows), np.nan)
+    if places.ring_length is not None:
+        east = short_way_round(east, places.ring_length.take(rows))
+    if places.lat is not None or places.x is not None:
+        across = shifts(places, np.append(rows[:1], rows[:-1]), rows)
+        east, north = np.where(np.isnan(position), across, (east, north))
+    return east, north
+
+
 def moves(states: States, rows: Ints) -> Floats:
     """Returns the distance from each of `rows` to the next."""
     return travelled(states, rows[:-1], rows[1:])
+
+
+@np.errstate(invalid="ignore")
+def central_speeds(seconds: Floats, east: Floats, north: Floats) -> Floats:
+    """Returns speeds by central differences, which are exact for constant acceleration.
+
+    The arguments give the move to each state from the one before it, and `seconds` is NaN where a
+    track begins. A track's ends have one side only. Along a lane `north` is NaN, and the speed has
+    a sign.
+    """
+    linked = seconds <= LONGEST_DIFFERENCE
+    weight = np.divide(1, seconds, out=np.zeros(len(seconds)), where=linked)
+
+    def rate(moved: Floats) -> Floats:
+        weighted = np.where(linked, moved, 0) * weight**2
+        mean: Floats = (weighted + np.append(weighted[1:], 0)) / (weight + np.append(weight[1:], 0))
+        return mean
+
+    # By axis, so that the jitter of a standing vehicle cancels.
+    eastward, northward = rate(east), rate(north)
+    return np.where(np.isnan(northward), eastward, np.hypot(eastward, northward))
 
 
 @dataclass(frozen=True)

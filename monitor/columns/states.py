@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,6 +21,7 @@ NUMBERS = (
     *(*COORDINATES, *DETAILS),
 )
 FLAGS = ("context", "continues")
+_OF_REPORT = ("report_age", "report_speed", "unreported_travel", "report_east", "report_north")
 
 # Instants are compared in whole microseconds, so that 0.1 + 0.2 is the instant 0.3.
 TICKS_PER_SECOND = 1_000_000
@@ -72,6 +73,11 @@ class States(Columns):
     report_age: Floats | None = None
     report_speed: Floats | None = None
     unreported_travel: Floats | None = None
+    # The metres back to that report. Along a lane, "east" is forwards.
+    report_east: Floats | None = None
+    report_north: Floats | None = None
+    # Never sent: the speed was not measured, but derived from the positions before and after.
+    speed_derived: Bools | None = None
 
     @property
     def by_coordinates(self) -> Bools | None:
@@ -86,6 +92,21 @@ class States(Columns):
             given &= np.isnan(self.position)
         return given if given.any() else None
 
+    @property
+    def obstacles(self) -> Bools:
+        """These are the leader-only copies that stand for states whose speed was rejected."""
+        if self.context is None:
+            return np.zeros(len(self), bool)
+        return self.context & np.isnan(self.speed)
+
+    @property
+    def lacks_speed(self) -> Bools:
+        """These are the vehicles whose feed measures no speed."""
+        lacking = np.isnan(self.speed)
+        if self.speed_derived is not None:
+            lacking |= self.speed_derived
+        return lacking if self.context is None else lacking & ~self.obstacles
+
     @classmethod
     @cache
     def empty(cls) -> Self:
@@ -94,4 +115,5 @@ class States(Columns):
 
     def as_sent(self) -> Self:
         """Returns the states without the columns that mean nothing outside this process."""
-        return replace(self, epoch=None, report_age=None, report_speed=None, unreported_travel=None)
+        unsent: dict[str, Any] = dict.fromkeys(("epoch", "speed_derived", *_OF_REPORT))
+        return replace(self, **unsent)

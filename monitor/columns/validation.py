@@ -69,7 +69,7 @@ class Fault:
         return f"{self.column} is outside {least:g} to {greatest:g}, in SI units"
 
 
-def coerce(table: pa.Table) -> States:
+def coerce(table: pa.Table, *, needs_speed: bool = True) -> States:
     """Returns the native columns of a typed table from outside; other columns are ignored.
 
     Null in an optional number means "not given". NaN there is a failed measurement, and becomes
@@ -81,6 +81,8 @@ def coerce(table: pa.Table) -> States:
         columns["position"] = np.full(table.num_rows, np.nan)
         if "position" not in names or table["position"].null_count:
             columns["lane"] = Labels.constant("", table.num_rows)
+    if not needs_speed:
+        columns["speed"] = np.full(table.num_rows, np.nan)
     if missing := [name for name in REQUIRED if name not in names and name not in columns]:
         raise MissingColumnsError(f"no column named {', '.join(missing)}")
     dispensable = EXTRAS if "position" in names and not table["position"].null_count else ()
@@ -99,8 +101,11 @@ def coerce(table: pa.Table) -> States:
     return States(**columns)
 
 
-def screen(states: States) -> tuple[Bools | None, list[Fault]]:
-    """Returns which rows are usable, or None if all are, and one fault for each of the others."""
+def screen(states: States, speedless: Bools | None = None) -> tuple[Bools | None, list[Fault]]:
+    """Returns which rows are usable, or None if all are, and one fault for each of the others.
+
+    The rows marked in `speedless` need no speed.
+    """
     usable = np.ones(len(states), bool)
     faults = []
     by_coordinates = states.by_coordinates
@@ -109,6 +114,8 @@ def screen(states: States) -> tuple[Bools | None, list[Fault]]:
         dispensable = reason == "missing_field" and column in ("lane", "position")
         if dispensable and by_coordinates is not None:
             bad = bad & ~by_coordinates
+        if (reason, column) == ("missing_field", "speed") and speedless is not None:
+            bad = bad & ~speedless
         rows = np.flatnonzero(bad & usable)
         if len(rows):
             usable[rows] = False

@@ -1,7 +1,6 @@
 """The incidents of a recording."""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import replace
 
 from monitor.incidents.tracker import IncidentTracker
 from monitor.pipeline.results import Result
@@ -18,8 +17,8 @@ def with_incidents(
     tracker = IncidentTracker(settings)
     for result in results:
         messages = tracker.forget(result.forgotten_clocks)
-        if result.paired and result.tested:
-            messages += tracker.advance(replace(result.paired, pairs=result.tested.pairs))
+        if result.paired:
+            messages += tracker.advance(result.paired)
         messages += tracker.end(result.silent_clocks)
         result.incidents = [message for message in messages if message.road not in untrusted]
         result.paired = None  # it is large, and an output may keep the result

@@ -51,7 +51,7 @@ class ArrowBatch:
         else:
             self._add_alone(number, value)
 
-    def columns(self) -> Iterator[tuple[States, Ints]]:
+    def columns(self, *, needs_speed: bool) -> Iterator[tuple[States, Ints]]:
         """Yields states, and each one's message number."""
         for schema, members in self._plain.items():
             if not self._add_together(schema, members):
@@ -59,7 +59,8 @@ class ArrowBatch:
                     self._add_alone(number, value)
         for group in self._groups:
             try:
-                yield coerce(pa.concat_tables(group.tables)), np.repeat(group.numbers, group.sizes)
+                states = coerce(pa.concat_tables(group.tables), needs_speed=needs_speed)
+                yield states, np.repeat(group.numbers, group.sizes)
             except (InputError, pa.ArrowException, UnicodeError) as error:
                 reason = "missing_field" if isinstance(error, MissingColumnsError) else "wrong_type"
                 for number, size in zip(group.numbers, group.sizes, strict=True):

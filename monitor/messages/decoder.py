@@ -13,6 +13,7 @@ from monitor.columns.validation import screen
 from monitor.messages.arrow_decoder import STARTS, ArrowBatch
 from monitor.messages.json_decoder import JsonBatch
 from monitor.messages.refusal import Refused, Rejection
+from monitor.messages.speedless import SpeedlessRoads
 from monitor.settings import Limits
 
 ENCODINGS = ("state", "frame", "arrow", "unreadable")
@@ -30,7 +31,10 @@ class Decoded:
     copies: int = 0  # how many of the states are those
 
 
-def decode(values: Sequence[bytes | None], limits: Limits) -> Decoded:
+def decode(
+    values: Sequence[bytes | None], limits: Limits, speedless: SpeedlessRoads | None = None
+) -> Decoded:
+    """Without `speedless`, every state must have a speed."""
     rejections: list[Rejection] = []
     json_batch, arrow_batch = JsonBatch(limits, rejections), ArrowBatch(limits, rejections)
     encoding = np.zeros(len(values), np.int64)
@@ -53,12 +57,12 @@ def decode(values: Sequence[bytes | None], limits: Limits) -> Decoded:
                 rejections.append(Rejection(number, refusal.reason, refusal.detail))
                 encoding[number] = _UNREADABLE
 
-    parts = [json_batch.columns(), *arrow_batch.columns()]
+    parts = [json_batch.columns(), *arrow_batch.columns(needs_speed=not speedless)]
     encoding[arrow_batch.unreadable] = _UNREADABLE
     states = States.concat([states for states, _ in parts])
     message = np.concatenate([numbers for _, numbers in parts])
     states = sanitised(states)
-    usable, faults = screen(states)
+    usable, faults = screen(states, speedless.excused(states) if speedless else None)
     copied = 0
     already_rejected = json_batch.rejected_rows()
     for fault in faults:

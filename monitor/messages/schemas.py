@@ -28,7 +28,7 @@ class Vehicle(BaseModel):
     position: float | None = _number(
         "position", "Front bumper, m, rising in the direction of travel.", None
     )
-    speed: float = _number("speed", "m/s.")
+    speed: float | None = _number("speed", "m/s. A road gives it always, or never.", None)
     length: float | None = _number("length", "m.", None)
     kind: str | None = Field(None, max_length=MAX_TEXT_BYTES, description="Such as car or truck.")
     max_decel: float | None = _number("max_decel", "Braking capability, m/s^2.", None)

@@ -164,7 +164,7 @@ def _left_untested(tally: Tally) -> list[str]:
         (
             tally.counts["untested_pairs"],
             "untested",
-            "the leader was rejected, or a speed is stuck",
+            "the leader was rejected, or a speed is stuck or not known",
         ),
     )
     return [

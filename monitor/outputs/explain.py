@@ -16,6 +16,10 @@ SUSPICIONS = {
     "position_jump": "a position jumped further than a vehicle can move",
     "speed_jump": "a speed changed faster than any brake or engine allows",
     "stuck_speed": "a speed stayed the same while the positions said otherwise",
+    "coupled": "the two have always moved as one, like a trailer and its tow",
+    "abreast": "two-wheelers ride side by side, closer than their outlines allow",
+    "length_jump": "a vehicle's length suddenly grew",
+    "noise": "the sensor's noise alone could explain it",
 }
 _WITHOUT_CONTACT = {
     "warning": "an early warning, with little to spare",

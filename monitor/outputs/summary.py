@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from monitor.arrays import Floats
 from monitor.errors import listing
-from monitor.outputs import caveats
+from monitor.outputs import caveats, noise_text
 from monitor.outputs.intervals import rate_interval
+from monitor.outputs.noise_text import RoadNoise
 from monitor.outputs.tally import Tally
 from monitor.outputs.timeline import Blocks
 from monitor.pipeline.selection import Selection
@@ -54,6 +55,7 @@ class Summary:
     min_ttc: float | None
     max_drac: float | None
     untrusted_roads: list[str]
+    noise: dict[str, RoadNoise]
     rule: str
     files: dict[str, str]
     selection: str | None
@@ -99,6 +101,7 @@ def summarize(trace: Trace, tally: Tally, settings: Settings, selection: Selecti
         assumptions.append("A rejected row is in no pair, so a conflict of its own is not seen.")
     warnings = [*ledger.warnings, *caveats.warnings(trace.states, tally, settings)]
     settled = {*trace.untrusted_roads, *trace.roads_without_speeds}
+    warnings += noise_text.warnings(tally.noise)
     if untrusted := [road for road in tally.untrusted_roads() if road not in settled]:
         warnings.append(
             f"For part of the time, vehicles on {listing(untrusted, 8)} do not move as their "
@@ -142,6 +145,7 @@ def summarize(trace: Trace, tally: Tally, settings: Settings, selection: Selecti
         min_ttc=tally.min_ttc if math.isfinite(tally.min_ttc) else None,
         max_drac=tally.max_drac if tally.pairs > tally.counts["overlaps"] else None,
         untrusted_roads=sorted({*trace.untrusted_roads, *untrusted}),
+        noise=_noise(tally),
         rule=settings.rule,
         files=trace.formats,
         selection=str(selection) or None,
@@ -151,6 +155,18 @@ def summarize(trace: Trace, tally: Tally, settings: Settings, selection: Selecti
         assumptions=assumptions,
         warnings=warnings,
     )
+
+
+def _noise(tally: Tally) -> dict[str, RoadNoise]:
+    return {
+        road: RoadNoise(
+            position=noise.position,
+            speed=noise.speed,
+            filtered=noise.filtered,
+            too_rough=noise.too_rough,
+        )
+        for road, noise in sorted(tally.noise.items())
+    }
 
 
 def _share_interval(tally: Tally, blocks: Blocks) -> list[float] | None:

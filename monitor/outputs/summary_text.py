@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Sequence
 
 from monitor.errors import listing
+from monitor.outputs import noise_text
 from monitor.outputs.explain import explain, incident_severity, place, severity
 from monitor.outputs.summary import Summary
 from monitor.outputs.words import counted, instant, percent, printable, with_interval
@@ -50,6 +51,8 @@ def _soundness(summary: Summary) -> str:
         doubts.append(f"{summary.share_not_tested:.0%} of pairs could not be tested")
     if rejected >= _NOTABLE:
         doubts.append(f"{rejected:.0%} of rows were rejected")
+    if rough := [road for road, noise in summary.noise.items() if noise["too_rough"]]:
+        doubts.append(f"the feed of {listing(rough, 3)} is too noisy to judge")
     if suspects:
         doubts.append(f"{counted(suspects, 'further episode')} may come from tracking faults")
     if summary.warnings:
@@ -102,6 +105,7 @@ def details(summary: Summary) -> dict[str, str]:
         "Unsafe responses": _share(summary.unsafe_responses, summary.responses, "judged"),
         "Insertions": _share(summary.non_manageable_insertions, summary.insertions, "failed"),
         "Other measures": ttc + drac,
+        "Sensor noise": noise_text.finding(summary.noise),
     }
     if summary.non_manageable:
         missed = summary.missed_by_stop_positions

@@ -13,6 +13,8 @@ from monitor.pipeline.published import Episode, Incident
 from monitor.pipeline.results import Result
 from monitor.pipeline.tested import Tested
 from monitor.safety import measures
+from monitor.tracking.corrections import zero_for_nan
+from monitor.tracking.noise import Noise
 
 _MOST_UNSOUND = 0.1  # of a road's verdicts, as in the alert on its motion
 
@@ -37,6 +39,8 @@ class Tally:
     by_coordinates: Counter[str] = field(default_factory=Counter)  # road: states
     off_map: dict[str, Counter[str]] = field(default_factory=dict)  # the same, by diagnosis
     verdicts: Counter[tuple[str, bool]] = field(default_factory=Counter)  # by road and soundness
+    # By road: the latest verdict that found noise, or else the latest of all.
+    noise: dict[str, Noise] = field(default_factory=dict)
     timeline: Timeline = field(default_factory=Timeline)
 
     @property
@@ -65,6 +69,10 @@ class Tally:
         self.alarms_raised += sum(map(len, result.alarms))
         self.incidents += [one for one in result.incidents if one.status == "closed"]
         self.verdicts.update((road, trust.sound) for road, trust in result.trust)
+        for road, noise in result.noise:
+            known = self.noise.setdefault(road, noise)
+            if noise.noisy or not (known.noisy or noise.position is None):
+                self.noise[road] = noise
         for totals, by_road in ((self.dropped, result.dropped), (self.events, result.events)):
             for (_, name), count in by_road.items():
                 totals[name] += count
@@ -92,7 +100,7 @@ class Tally:
         speed = vehicles.speed
         if vehicles.context is not None:
             speed = np.where(vehicles.context, 0, speed)
-        metres = np.add.reduceat(speed, tested.steps.first_row) * seconds
+        metres = np.add.reduceat(zero_for_nan(speed), tested.steps.first_row) * seconds
         self.metres_driven += float(metres.sum())
         self.timeline.add_steps(tested, metres)
 

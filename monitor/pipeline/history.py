@@ -19,7 +19,7 @@ from monitor.settings import MAX_RESPONSE_TIME
 # Seconds of the past that the checks of a track look at.
 MEMORY = 1.0
 _JITTER = ticks(0.02)  # of a sensor's beat
-_FROM_STATES = ("position", "ring_length", *COORDINATES, "report_age", "report_speed")
+_FROM_STATES = ("position", "ring_length", *COORDINATES, "report_age", "report_speed", "length")
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ class Carried(Columns):
     y: Floats | None = None
     report_age: Floats | None = None
     report_speed: Floats | None = None
+    length: Floats | None = None
+    estimated_speed: Floats | None = None  # where the vehicle was tested at another than its own
 
     @classmethod
     def empty(cls) -> "Carried":
@@ -59,7 +61,12 @@ class History:
     """
 
     def __init__(
-        self, carried: Carried, new: Frames, following: Following, max_silence: int
+        self,
+        carried: Carried,
+        new: Frames,
+        following: Following,
+        max_silence: int,
+        estimated_speed: Floats | None = None,
     ) -> None:
         vehicles, follower = new.vehicles, following.follower
         self.new_from = len(carried)
@@ -73,9 +80,13 @@ class History:
         unset = np.empty(0, np.int64)
         own = {name: getattr(vehicles, name) for name in _FROM_STATES}
         lane = following.vehicles.lane
-        added = Carried(
-            unset, unset, vehicles.id, lane, vehicles.speed, leader_offset, context, **own
-        )
+        speed = vehicles.speed
+        if estimated_speed is not None:
+            own["estimated_speed"] = estimated_speed
+            speed = np.where(
+                vehicles.lacks_speed & ~np.isnan(estimated_speed), estimated_speed, speed
+            )
+        added = Carried(unset, unset, vehicles.id, lane, speed, leader_offset, context, **own)
         self.rows = Carried.joined([carried, added], [len(carried), len(vehicles)])
         self.id, self.lane, self.speed = self.rows.id, self.rows.lane, self.rows.speed
         self.leader_offset, self.context = self.rows.leader_offset, self.rows.context
@@ -167,6 +178,14 @@ class History:
             self.speed if reported is None else np.where(np.isnan(reported), self.speed, reported)
         )
 
+    @cached_property
+    def best_speed(self) -> Floats:
+        """This is, by row, the estimated speed if there is one, and else the state's own."""
+        estimated = self.rows.estimated_speed
+        if estimated is None:
+            return self.speed
+        return np.where(np.isnan(estimated), self.speed, estimated)
+
     def earlier(self, seconds: float, rows: Ints | None = None) -> tuple[Ints, Floats]:
         """Looks back along the tracks of `rows`, which are the new ones by default. It returns the
         row that was reported at least `seconds` before, or else the track's first, and the time
@@ -190,6 +209,10 @@ class History:
         if age is not None:
             then = then - to_ticks(np.nan_to_num(age.take(found)))
         return found, (now - then) / TICKS_PER_SECOND
+
+    def is_younger(self, seconds: float, rows: Ints) -> Bools:
+        """Marks the rows whose tracks began less than so many seconds ago, at most `MEMORY`."""
+        return to_ticks(self.earlier(seconds, rows)[1]) < ticks(seconds) - _JITTER
 
     def seconds_between(self, start: Ints, end: Ints) -> Floats:
         """Returns the seconds between rows of one track."""
@@ -220,7 +243,7 @@ class History:
         rows = ranges(self._first_row[steps], size)
         columns = {n: c.take(rows) for n, c in self.rows.columns() if n not in ("clock", "tick")}
         # An optional column that no carried row has would slow every later batch.
-        for name in _FROM_STATES[1:]:
+        for name in (*_FROM_STATES[1:], "estimated_speed"):
             if name in columns and np.isnan(columns[name]).all():
                 del columns[name]
         self.carried = Carried(

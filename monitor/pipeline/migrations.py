@@ -1,15 +1,15 @@
 """Brings a checkpoint of each released format to the next one, in place."""
 
 import zlib
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any
 
 import msgspec
 import numpy as np
 import pyarrow as pa
 
-from monitor.arrays import Ints
 from monitor.columns.arrow import from_numpy, to_numpy
+from monitor.columns.frames import FrameIndex
 from monitor.columns.states import States
 from monitor.columns.table import Columns, pack_table
 from monitor.pipeline.episodes.figures import EpisodeFigures
@@ -18,16 +18,6 @@ from monitor.pipeline.episodes.suspicion import Sign
 from monitor.pipeline.history import Carried
 
 Stored = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class FrameIndex(Columns):
-    """This says how stored states divide into frames."""
-
-    size: Ints
-    tick: Ints
-    clock: Ints | None = None  # of accepted frames
-    ticket: Ints | None = None  # of held ones
 
 
 def _to_version_2(stored: Stored) -> None:

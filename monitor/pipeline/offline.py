@@ -21,7 +21,11 @@ from monitor.roads.coordinates.memory import Memory
 from monitor.roads.leaders import Following
 from monitor.settings import Settings
 from monitor.timing.admission import FORGET_AFTER
+from monitor.timing.vote import FOREVER
 from monitor.timing.windows import BATCH_STATES, batches
+from monitor.tracking.corrections import Estimated
+from monitor.tracking.smoother import BLOCK, LAG, Smoother, SmootherState
+from monitor.tracking.tracker import Tracker, TrackerState
 
 # In any order of rows; or parts that follow each other in epoch and time.
 Recorded = States | Iterable[States]
@@ -31,7 +35,7 @@ Recorded = States | Iterable[States]
 class _Batch:
     """Each stage fills in its part and hands the batch on."""
 
-    steps: Frames | None
+    estimated: Estimated | None
     result: Result
     following: Following | None = None
     forgotten: list[int] = field(default_factory=list)  # clocks that start afresh at these steps
@@ -52,19 +56,19 @@ def run(
     pairing, stages = Pairing(settings), Stages(settings, selection or Selection())
     alarms = PairEventJoiner(ALARM_CALM)
     built = ahead(batches(_parts(states), settings, batch_states, Result))
-    for batch in ahead(_paired(ahead(_followed(built, pairing)), pairing)):
+    followed = _followed(_estimated(built, pairing.tracker), pairing)
+    for batch in ahead(_paired(ahead(followed), pairing)):
         result, over = batch.result, []
         result.wants_open_messages = open_messages
         if batch.paired:
             tested = stages.record(batch.paired, result)
-            pairs = tested.pairs
-            over.append(alarms.completed(tested.steps, tested.vehicles, pairs, pairs.alarm))
+            live = result.paired = batch.paired.without_hindsight(tested.pairs)
+            over.append(alarms.completed(live.steps, live.vehicles, live.pairs, live.pairs.alarm))
         if batch.ended_rows is not None:
             stages.close(batch.ended_rows, result)
             stages.unfinished = stages.unfinished.of_rows(~batch.ended_rows)
             over.append(alarms.end(batch.silent))
         result.alarms = [events for events in over if events]
-        result.paired = batch.paired
         result.forgotten_clocks, result.silent_clocks = batch.forgotten, batch.silent
         yield result
 
@@ -78,18 +82,38 @@ def _parts(states: Recorded) -> Iterable[States]:
     return [states] if isinstance(states, States) else states
 
 
-def _followed(built: Iterable[tuple[Frames | None, Result]], pairing: Pairing) -> Iterator[_Batch]:
+def _estimated(built: Iterable[tuple[Frames | None, Result]], tracker: Tracker) -> Iterator[_Batch]:
+    smoother, max_silence = Smoother(tracker.settings), ticks(tracker.settings.max_silence)
+    newest = 0
+    for steps, result in built:
+        # A road starts afresh only between batches, so none may span so long a silence.
+        silence = steps is None or (len(steps) and steps.tick.min() > newest + ticks(FORGET_AFTER))
+        if silence and smoother.state.held:
+            yield _Batch(smoother.release(Estimated.empty(), FOREVER), Result())
+        if steps is None:  # an epoch has ended
+            tracker.state, smoother.state = TrackerState(), SmootherState()
+            yield _Batch(None, result)
+        elif len(steps):
+            estimated, result.noise = tracker.track(steps)
+            newest = int(steps.tick.max())
+            yield _Batch(smoother.release(estimated, newest), result)
+            tracker.forget_tracks(before=newest - 2 * max_silence)
+            smoother.forget_tracks(before=newest - 2 * max_silence - BLOCK - LAG)
+        else:
+            yield _Batch(Estimated.empty(), result)
+
+
+def _followed(batches: Iterable[_Batch], pairing: Pairing) -> Iterator[_Batch]:
     """Finds the leaders. As in `watch`, what is learned of a site outlasts a quiet spell."""
     leaders, max_silence = pairing.leaders, ticks(pairing.settings.max_silence)
     dormant = Dormant[Memory]()
     last_tick: dict[int, int] = {}
     awake: set[int] = set()
-    for steps, result in built:
-        batch = _Batch(steps, result)
-        if steps is None:  # an epoch has ended
+    for batch in batches:
+        if batch.estimated is None:  # an epoch has ended
             batch.silent, batch.forgotten = list(awake), list(last_tick)
             leaders.memory, dormant, last_tick, awake = Memory(), Dormant(), {}, set()
-        elif len(steps):
+        elif len(steps := batch.estimated.steps):
             clocks = steps.clock[steps.latest].tolist()
             first_ticks = steps.tick[run_starts(steps.clock)].tolist()
             batch.forgotten = [
@@ -100,7 +124,7 @@ def _followed(built: Iterable[tuple[Frames | None, Result]], pairing: Pairing) -
             leaders.memory = dormant.take(clocks, leaders.memory)
             if batch.forgotten:
                 leaders.memory = leaders.memory.without(batch.forgotten)
-            batch.following = pairing.follow(steps)
+            batch.following = pairing.follow(batch.estimated)
             last_tick.update(zip(clocks, steps.tick[steps.latest].tolist(), strict=True))
             awake.update(clocks)
             silent_since = int(steps.tick.max()) - max_silence
@@ -116,9 +140,10 @@ def _paired(followed: Iterable[_Batch], pairing: Pairing) -> Iterator[_Batch]:
     for batch in followed:
         for clock in batch.forgotten:
             pairing.trust.pop(clock, None)
-        if batch.steps and batch.following:
-            batch.paired = pairing.test(batch.steps, batch.following)
+        if batch.estimated and batch.following:
+            batch.paired = pairing.test(batch.estimated, batch.following)
         if batch.silent:
             batch.ended_rows = np.isin(pairing.carried.clock, batch.silent)
             pairing.carried = pairing.carried[~batch.ended_rows]
+            pairing.close = pairing.close[~np.isin(pairing.close.clock, batch.silent)]
         yield batch

@@ -22,6 +22,9 @@ from monitor.timing.silence import LastHeard
 from monitor.timing.staggering import margins
 from monitor.timing.steps import Span, build_steps
 from monitor.timing.vote import FOREVER
+from monitor.tracking.corrections import Estimated
+from monitor.tracking.noise import Noise
+from monitor.tracking.smoother import Smoother
 
 # Roads fed state by state are tested this much at a time, since each pass rereads its margins.
 _STRIDE = ticks(0.5)
@@ -39,6 +42,7 @@ class Pipeline:
         self.settings, self._on_accepted = settings, on_accepted
         self.clocks, self.buffer = Clocks(settings), ReorderBuffer()
         self.pairing, self.stages = Pairing(settings), Stages(settings)
+        self.smoother = Smoother(settings)
         self.dormant = Dormant[RecordState]()
         self.heard = LastHeard()  # every road
         self._awake = LastHeard()  # those that are not dormant
@@ -47,7 +51,7 @@ class Pipeline:
 
     @property
     def buffered_states(self) -> int:
-        return self.buffer.states
+        return self.buffer.states + len(self.smoother.state.held.steps.vehicles)
 
     @property
     def busy_roads(self) -> Collection[str]:
@@ -57,7 +61,8 @@ class Pipeline:
     def state(self) -> RecordState:
         """This is the state of the roads that are not dormant."""
         clocks = {(clock := self.clocks.by_road[road]).serial: clock for road in self._awake}
-        return RecordState(clocks, self.buffer.accepted, self.pairing.state, self.stages.unfinished)
+        parts = self.pairing.state, self.stages.unfinished, self.smoother.state
+        return RecordState(clocks, self.buffer.accepted, *parts)
 
     def resume(self, awake: RecordState, next_serial: int, next_ticket: int) -> None:
         """Carries on from a checkpoint, whose dormant roads are in `dormant` already."""
@@ -82,6 +87,15 @@ class Pipeline:
             for state in (self.state, *self.dormant)
             for serial, trust in state.pairing.trust.items()
             if trust.ratio is not None
+        ]
+
+    def noise(self) -> list[tuple[str, Noise]]:
+        """Returns each road's latest verdict on its noise."""
+        return [
+            (state.clocks[serial].road, measured.noise)
+            for state in (self.state, *self.dormant)
+            for serial, measured in state.pairing.tracker.meter.measured.items()
+            if measured.noise.position is not None
         ]
 
     def push(
@@ -191,7 +205,7 @@ class Pipeline:
 
     def _restore(self, state: RecordState) -> None:
         self.buffer.accepted, self.pairing.state = state.buffered, state.pairing
-        self.stages.unfinished = state.unfinished
+        self.stages.unfinished, self.smoother.state = state.unfinished, state.smoother
 
     def _release(self, touched: list[Clock], result: Result, ended: Iterable[Clock] = ()) -> None:
         """Tests the steps that have become complete, and keeps what later ones need."""
@@ -213,8 +227,13 @@ class Pipeline:
         if self.buffer.states > (limit := self.settings.limits.buffered_states):
             tested_until = {c.serial: c.tested_until for c in clocks.by_road.values()}
             self.buffer.shed(limit, tested_until, result)
+        estimated = Estimated.empty()
         if steps:
-            self.stages.record(self.pairing.run(steps), result)
+            estimated, verdicts = self.pairing.tracker.track(steps)
+            result.noise += verdicts
+        complete = {c.serial: FOREVER if c.idle else c.tested_until for c in (*touched, *ended)}
+        if estimated := self.smoother.release(estimated, complete):
+            self.stages.record(self.pairing.run(estimated), result)
         if serials := {clock.serial for clock in ended}:
             self.stages.close(self.state.carried_rows(serials), result)
             self._restore(self.state.without(serials))

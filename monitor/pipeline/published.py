@@ -9,7 +9,17 @@ from monitor.safety.safe_speed import Rule
 from monitor.settings import Trigger
 
 Cause = Literal["cut_in", "lane_change", "closing", "first_seen"]
-Suspicion = Literal["seen_twice", "passed_through", "position_jump", "speed_jump", "stuck_speed"]
+Suspicion = Literal[
+    "seen_twice",
+    "passed_through",
+    "position_jump",
+    "speed_jump",
+    "stuck_speed",
+    "coupled",
+    "abreast",
+    "length_jump",
+    "noise",
+]
 _PLACE = "With `lon`, or `x` and `y`: the follower's coordinates, if its states have them."
 _IMPACT = (
     "The highest closing speed at contact so far, if the leader keeps braking as it does and the "

@@ -58,11 +58,11 @@ def judge_responses(
 
     judged = np.flatnonzero(in_view & is_due)
     row = history.order.take(place.take(judged))
-    speed = history.speed.take(row)
+    speed = history.best_speed.take(row)
     if (overshoot > 0).any():  # the response time ended between two steps
         interval = np.maximum(history.axis[target] - history.axis[target - 1], 1)
         share = np.repeat(overshoot / interval, lengths)[judged]
-        speed -= share * (speed - history.speed[history.order[place[judged] - 1]])
+        speed -= share * (speed - history.best_speed[history.order[place[judged] - 1]])
     # A negative safe speed means "halt", which a speed of zero satisfies.
     unsafe = speed > np.maximum(waiting.safe_speed.take(judged), 0) + SPEED_TOLERANCE
     responses = Responses(waiting.pair.take(judged), row - history.new_from, unsafe)

@@ -8,6 +8,7 @@ from monitor.pipeline.pairing import Paired
 from monitor.pipeline.published import Episode, Incident
 from monitor.pipeline.tested import Tested
 from monitor.pipeline.trust import Trust
+from monitor.tracking.noise import Noise
 
 
 @dataclass
@@ -18,6 +19,7 @@ class Result(Counts):
     episodes: list[Episode] = field(default_factory=list)  # each one's `open` before its `closed`
     alarms: list[PairEvents] = field(default_factory=list)  # those that are over; only in a replay
     trust: list[tuple[str, Trust]] = field(default_factory=list)  # new verdicts, with their roads
+    noise: list[tuple[str, Noise]] = field(default_factory=list)  # the same
     wants_open_messages: bool = True
     # Only in a replay: its incident messages, and what `incidents.replayed` makes them from.
     incidents: list[Incident] = field(default_factory=list)

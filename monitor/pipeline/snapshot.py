@@ -6,12 +6,13 @@ from typing import Any
 
 import msgspec
 
-from monitor.columns.frames import Frames
+from monitor.columns.frames import FrameIndex, Frames
 from monitor.columns.states import States
+from monitor.pipeline.artefacts import ClosePairs
 from monitor.pipeline.episodes.figures import EpisodeFigures
 from monitor.pipeline.episodes.open import Identities, OpenEpisodes
 from monitor.pipeline.history import Carried
-from monitor.pipeline.migrations import MIGRATIONS, FrameIndex
+from monitor.pipeline.migrations import MIGRATIONS
 from monitor.pipeline.online import Pipeline
 from monitor.pipeline.pairing import PairingState
 from monitor.pipeline.responses import Awaited
@@ -21,6 +22,7 @@ from monitor.pipeline.trust import Trust
 from monitor.roads.coordinates.memory import Memory
 from monitor.settings import Settings
 from monitor.timing.clock import Clock
+from monitor.tracking import packing
 
 VERSION = len(MIGRATIONS) + 1
 
@@ -55,6 +57,8 @@ class _Roads(msgspec.Struct):
     sites: bytes
     awaited: bytes
     episodes: tuple[bytes, bytes] | None
+    tracking: bytes = b""  # see `monitor.tracking.packing`
+    close: bytes = b""
 
 
 _Clocks = tuple[list[Clock], dict[int, Trust]]
@@ -104,6 +108,8 @@ def _pack(state: RecordState) -> bytes:
         sites=pairing.sites.pack(),
         awaited=state.unfinished.awaited.pack(),
         episodes=(episodes.identities.pack(), episodes.figures.pack()) if episodes else None,
+        tracking=packing.pack(pairing.tracker, state.smoother),
+        close=pairing.close.pack() if pairing.close else b"",
     )
     return msgspec.msgpack.encode(roads)
 
@@ -112,19 +118,20 @@ def _unpack(data: bytes) -> RecordState:
     roads = msgspec.msgpack.decode(data, type=_Roads)
     try:
         clocks, trust = msgspec.msgpack.decode(zlib.decompress(roads.clocks), type=_Clocks)
+        tracker, smoother = packing.unpack(roads.tracking)
     except zlib.error as error:
         raise ValueError(f"its clocks cannot be read: {error}") from None
     index, episodes = FrameIndex.unpack(roads.accepted_frames), None
-    if index.clock is None:
-        raise ValueError("its frames lack their clocks")
     if packed := roads.episodes:
         episodes = OpenEpisodes(Identities.unpack(packed[0]), EpisodeFigures.unpack(packed[1]))
     sites = Memory.unpack(roads.sites) if roads.sites else Memory()
+    close = ClosePairs.unpack(roads.close) if roads.close else ClosePairs.empty()
     return RecordState(
         {clock.serial: clock for clock in clocks},
-        Frames(States.unpack(roads.accepted_states), index.size, index.clock, index.tick),
-        PairingState(Carried.unpack(roads.carried), sites, trust),
+        Frames.indexed(States.unpack(roads.accepted_states), index),
+        PairingState(Carried.unpack(roads.carried), sites, trust, tracker, close),
         Unfinished(Awaited.unpack(roads.awaited), episodes),
+        smoother,
     )
 
 

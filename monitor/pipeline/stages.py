@@ -89,6 +89,7 @@ class Stages:
             by_coordinates=paired.by_coordinates,
             stuck=paired.stuck,
             off_map=paired.off_map,
+            noise=paired.noise,
         )
         episodes = lifecycle.advance(before.episodes, history, tested, self.settings, result)
         self.unfinished = Unfinished(awaited, episodes)

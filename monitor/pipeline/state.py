@@ -11,6 +11,7 @@ from monitor.columns.frames import Frames
 from monitor.pipeline.pairing import PairingState
 from monitor.pipeline.stages import Unfinished
 from monitor.timing.clock import Clock
+from monitor.tracking.smoother import SmootherState
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class RecordState:
     buffered: Frames
     pairing: PairingState
     unfinished: Unfinished
+    smoother: SmootherState
 
     def only(self, clocks: Collection[int]) -> Self:
         buffered = self.buffered.select(np.flatnonzero(np.isin(self.buffered.clock, list(clocks))))
@@ -28,6 +30,7 @@ class RecordState:
             replace(buffered, vehicles=buffered.vehicles[np.arange(buffered.size.sum())].compact()),
             self.pairing.only(clocks),
             self.unfinished.of_rows(self.carried_rows(clocks)),
+            self.smoother.only(clocks),
         )
 
     def without(self, clocks: Collection[int]) -> Self:
@@ -36,6 +39,7 @@ class RecordState:
             self.buffered.select(np.flatnonzero(~np.isin(self.buffered.clock, list(clocks)))),
             self.pairing.without(clocks),
             self.unfinished.of_rows(~self.carried_rows(clocks)),
+            self.smoother.without(clocks),
         )
 
     def joined(self, other: Self) -> Self:
@@ -44,6 +48,7 @@ class RecordState:
             Frames.concat([self.buffered, other.buffered]),
             self.pairing.joined(other.pairing),
             self.unfinished.joined(other.unfinished, len(self.pairing.carried)),
+            self.smoother.joined(other.smoother),
         )
 
     def carried_rows(self, clocks: Collection[int]) -> Bools:

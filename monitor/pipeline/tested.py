@@ -1,6 +1,6 @@
 """Steps and their verdicts, as columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from monitor.columns.states import States
 from monitor.columns.table import Columns
 from monitor.safety.safe_speed import Branch
 from monitor.settings import Trigger
+from monitor.tracking.meter import StepNoise
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,20 @@ class Pairs(Columns):
     impact_speed: Floats
     acceleration: Floats
     leader_acceleration: Floats
+    artefact: Ints | None = None  # an `Artefact`: the tracks are no two vehicles in conflict
+    # Where the figures above are smoothed, these are the ones that were known at the time.
+    gap_then: Floats | None = None
+    speed_then: Floats | None = None
+    leader_speed_then: Floats | None = None
+
+    def without_hindsight(self) -> "Pairs":
+        """Returns the pairs as live alarms saw them."""
+        if self.gap_then is None or self.speed_then is None or self.leader_speed_then is None:
+            return self
+        branch = np.where(self.overlap, Branch.STOP, self.branch).astype(np.int8)
+        branch[self.gap_then < 0] = Branch.OVERLAP
+        gap, speed, leader_speed = self.gap_then, self.speed_then, self.leader_speed_then
+        return replace(self, gap=gap, speed=speed, leader_speed=leader_speed, branch=branch)
 
     @property
     def motion(self) -> tuple[Floats, Floats, Floats]:
@@ -106,6 +121,7 @@ class Tested:
     by_coordinates: Bools | None  # the vehicles whose lane and position were found, not given
     stuck: Ints  # rows of vehicles whose speed stays the same while their positions contradict it
     off_map: dict[str, Ints]  # rows of vehicles that their map does not fit, by diagnosis
+    noise: StepNoise
 
     @cached_property
     def counted_rows(self) -> dict[str, Ints]:

@@ -28,6 +28,7 @@ MIN_RESPONSE_TIME, MAX_RESPONSE_TIME = 0.001, 10.0
 
 
 Trigger = Literal["failure", "warning", "alarm"]
+FilterMode = Literal["auto", "on", "off"]
 Decel = Annotated[float, Field(ge=MIN_DECEL, le=MAX_DECEL)]
 
 
@@ -46,6 +47,7 @@ class RoadSettings(Section):
     map: Path | None = None
     origin: Annotated[Origin, BeforeValidator(Origin.of)] | None = None
     position_accuracy: float | None = Field(None, ge=0, le=MAX_ACCURACY)
+    filter: FilterMode = "auto"
     reference: Literal["front", "centre", "center", "rear"] = "centre"
 
 

@@ -45,6 +45,8 @@ def _instants(steps: Frames) -> Iterator[Frames]:
 def _with_overrides(steps: Frames, settings: Settings) -> States:
     """What the user set for every vehicle travels with the states. Defaults are left to `watch`."""
     roads, vehicles = (settings, *settings.roads.values()), steps.vehicles
+    if vehicles.speed_derived is not None and all(road.filter != "off" for road in roads):
+        vehicles = replace(vehicles, speed=np.where(vehicles.speed_derived, np.nan, vehicles.speed))
     if any(road.max_decel or road.decel_scale != 1 for road in roads):
         vehicles = replace(vehicles, max_decel=filled_in(settings, steps).max_decel)
     if any(road.response_time for road in roads):

@@ -8,6 +8,7 @@ from kafka import KafkaConsumer
 from monitor.columns.states import States
 from monitor.messages.decoder import decode
 from monitor.messages.refusal import Rejection
+from monitor.messages.speedless import SpeedlessRoads
 from monitor.settings import Settings
 from monitor.stream import internals
 from monitor.stream.feed_metrics import FeedMetrics
@@ -31,7 +32,7 @@ class Reader:
         metrics: FeedMetrics,
     ) -> None:
         self._limits, self._consumer, self._partitions = settings.limits, consumer, partitions
-        self._reporter, self._metrics = reporter, metrics
+        self._reporter, self._metrics, self._speedless = reporter, metrics, SpeedlessRoads(settings)
 
     def read(self, partition: Partition, records: list[Any]) -> None:
         epoch = records[0].leader_epoch
@@ -100,7 +101,7 @@ class Reader:
             partition.epoch = internals.leader_epoch(self._consumer, partition.where)
 
     def _process(self, partition: Partition, records: list[Any], values: list[bytes]) -> None:
-        decoded = decode(values, self._limits)
+        decoded = decode(values, self._limits, self._speedless)
         now = time.monotonic() + _MONOTONIC_TO_UNIX
         self._make_room(partition, decoded.states, now)
         result = partition.pipeline.push(decoded.states, now, decoded.message, decoded.whole)

@@ -11,6 +11,7 @@ from kafka import TopicPartition
 from monitor.columns.states import States
 from monitor.errors import InputError
 from monitor.messages.decoder import decode
+from monitor.messages.speedless import SpeedlessRoads
 from monitor.pipeline.online import Pipeline
 from monitor.pipeline.results import Result
 from monitor.settings import Settings
@@ -107,14 +108,14 @@ def record(
         starts = consumer.beginning_offsets(list(pipelines)) if kafka.from_beginning else ends
         for where, offset in starts.items():
             consumer.seek(where, offset)
-        write = open_writer()
+        write, speedless = open_writer(), SpeedlessRoads(settings)
         while not stopping():
             if to_end and all(consumer.position(where) >= end for where, end in ends.items()):
                 break
             if not to_end:
                 follow_new_partitions()
             for where, records in consumer.poll(200).items():
-                decoded = decode([record.value for record in records], settings.limits)
+                decoded = decode([record.value for record in records], settings.limits, speedless)
                 recording.messages += len(records)
                 received += _followers(decoded.states)
                 if decoded.copies:

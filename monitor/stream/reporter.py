@@ -52,7 +52,7 @@ class Reporter:
         partition.dead_letters.add(letter)
 
     def resume(self, pipeline: Pipeline) -> None:
-        self._metrics.resume(pipeline.open_episodes(), pipeline.verdicts())
+        self._metrics.resume(pipeline.open_episodes(), pipeline.verdicts(), pipeline.noise())
 
     def forget(self, roads: Collection[str]) -> None:
         self._metrics.forget(roads)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from statistics import median
 
 from monitor.errors import listing
 from monitor.outputs.words import counted, percent
@@ -10,8 +11,10 @@ from monitor.study.findings import direction
 from monitor.study.results import Finding
 from monitor.study.runs import Run
 from monitor.study.sides import Side
+from monitor.tracking.noise import NOISY_POSITION
 
 _OTHER_TRAFFIC, _OTHER_TRUCKS, _OTHER_BLINDNESS = 1.1, 0.05, 0.01
+_OTHER_NOISE = 1.5  # times
 _SHORT_RUN = 150.0  # seconds: in less, blocks are shorter than a cluster may be
 _MOST_SENTENCES = 12
 
@@ -74,10 +77,25 @@ def _differences(before: Side, after: Side) -> Iterator[str]:
             f"The share of uncertain or untested pairs differs: {percent(blind[0])} before and "
             f"{percent(blind[1])} after. The side that sees less looks safer than it is."
         )
+    noise = [_noise(side) for side in (before, after)]
+    (low, low_filtered), (high, high_filtered) = sorted(noise)
+    if high > max(_OTHER_NOISE * low, NOISY_POSITION) or low_filtered != high_filtered:
+        said = [f"{size:.2f} m, {'filtered' if done else 'not filtered'}" for size, done in noise]
+        yield (
+            f"The sensor noise differs: before, {said[0]}; after, {said[1]}. Noise adds episodes "
+            "and a filter removes slight ones, so part of any difference may be the sensor's."
+        )
     if roads_matter([before, after]):
         alone = sorted(set(before.driven["road"]) ^ set(after.driven["road"]))
         if alone:
             yield f"These roads are on one side only: {listing(alone, 8)}."
+
+
+def _noise(side: Side) -> tuple[float, bool]:
+    """Returns the median noise in a side's positions, and whether most of it was filtered."""
+    roads = [road for run in side.runs for road in run.summary.noise.values()]
+    filtered = 2 * sum(road["filtered"] for road in roads) > len(roads)
+    return median([road["position"] or 0.0 for road in roads] or [0.0]), filtered
 
 
 def _differ(first: float, second: float) -> bool:

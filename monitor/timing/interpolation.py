@@ -8,7 +8,7 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.earth import turn
 from monitor.columns.labels import Labels
-from monitor.columns.motion import travelled
+from monitor.columns.motion import shifts, travelled
 from monitor.columns.states import COORDINATES, States
 
 _LEAST_PATH = 0.1  # metres
@@ -22,7 +22,7 @@ def between(states: States, before: Ints, after: Ints, share: Floats, seconds: F
     reported, speed_gained = states.speed[before], states.speed[after] - states.speed[before]
     gained = np.nan_to_num(speed_gained)  # a leader-only copy may have no speed
     start, end = states.position[before], states.position[after]
-    moved, expected = end - start, (reported + gained / 2) * seconds
+    moved, expected = end - start, np.nan_to_num(reported + gained / 2) * seconds
     if nearer.ring_length is not None:
         laps = np.rint((expected - moved) / nearer.ring_length)
         moved += np.nan_to_num(laps * nearer.ring_length)
@@ -33,10 +33,13 @@ def between(states: States, before: Ints, after: Ints, share: Floats, seconds: F
     lag = gained * seconds * (1 - share) / 2
     position, travel = start + share * (moved - lag), share * (moved - lag)
     coordinates: dict[str, Any] = {}
+    back_east, back_north = -travel, np.zeros(len(travel))
     if any(getattr(states, name) is not None for name in COORDINATES):
         distance = travelled(states, before, after)
         # A standing vehicle's jitter is no path to accelerate along.
         along = np.clip(share * (1 - lag / np.maximum(distance, _LEAST_PATH)), 0, 1)
+        back = -along * np.array(shifts(states, before, after))
+        back_east, back_north = np.where(np.isnan(travel), back, [back_east, back_north])
         travel = np.where(np.isnan(travel), along * distance, travel)
         for name in (*COORDINATES, "heading"):
             if (column := getattr(states, name)) is not None:
@@ -53,6 +56,8 @@ def between(states: States, before: Ints, after: Ints, share: Floats, seconds: F
         report_age=share * seconds,
         report_speed=reported,
         unreported_travel=travel - reported * share * seconds,
+        report_east=back_east,
+        report_north=back_north,
         **coordinates,
     )
 

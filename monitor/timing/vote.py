@@ -78,6 +78,9 @@ class Vote:
 
     def _count(self, reach: int) -> None:
         now, voters = self.elapsed, self.voters
+        if len(voters) == 1 and FRAME_SENDER in voters:  # as below, but it is the usual case
+            self.time, self.until_count = voters[FRAME_SENDER][0], 1
+            return
         self.voters = voters = {
             name: voter
             for name, voter in voters.items()
@@ -85,7 +88,7 @@ class Vote:
             or now - voter[1] <= MISSED_REPORTS * (voter[2] or TICKS_PER_SECOND)
         }
         self.until_count = len(voters) // _COUNTS_PER_ROUND + 1
-        times = sorted(voter[0] for name, voter in voters.items() if name != FRAME_SENDER)
+        times = sorted([voter[0] for name, voter in voters.items() if name != FRAME_SENDER])
         if len(voters) > 1:
             self.in_company_at = now
         # The same vehicles may come in frames and singly by turns. So the later of the two counts,

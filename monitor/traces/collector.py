@@ -8,6 +8,7 @@ from monitor.arrays import Bools
 from monitor.columns.sanitising import obstacles, sanitised
 from monitor.columns.states import States
 from monitor.columns.validation import screen
+from monitor.messages.speedless import SpeedlessRoads
 from monitor.traces.spilling_buffer import SpillingBuffer
 from monitor.traces.stated_leaders import Named, Sampler
 from monitor.traces.tables.rows import NOT_A_NUMBER, Exclusion, Rows
@@ -19,8 +20,15 @@ class Collector:
     ledger exact.
     """
 
-    def __init__(self, name: str, expected_rows: int = 0, *, may_spill: bool = False) -> None:
-        self.name = name
+    def __init__(
+        self,
+        name: str,
+        expected_rows: int = 0,
+        *,
+        may_spill: bool = False,
+        speedless: SpeedlessRoads | None = None,
+    ) -> None:
+        self.name, self._speedless = name, speedless
         self.ledger = Ledger()
         self._states = SpillingBuffer(expected_rows, may_spill=may_spill)
         self._sampler = Sampler()
@@ -38,7 +46,8 @@ class Collector:
         exclusions = list(rows.exclusions)
         for column, cells in rows.unreadable.items():
             exclusions.append(Exclusion(cells, NOT_A_NUMBER, True, f"column {column}"))
-        for fault in screen(_with_speeds_for_copies(states))[1]:
+        excused = self._speedless.excused(states) if self._speedless else None
+        for fault in screen(_with_speeds_for_copies(states), excused)[1]:
             cells = np.zeros(len(states), bool)
             cells[fault.rows] = True
             exclusions.append(Exclusion(cells, fault.reason, True, f"field {fault.column}"))

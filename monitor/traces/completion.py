@@ -7,16 +7,22 @@ import numpy as np
 from monitor.arrays import Bools, Floats
 from monitor.columns.assumptions import lengths
 from monitor.columns.labels import Labels
-from monitor.columns.motion import moves, shifts, track_order
+from monitor.columns.motion import (
+    LONGEST_DIFFERENCE,
+    central_speeds,
+    displacements,
+    moves,
+    track_order,
+)
 from monitor.columns.sorting import run_lengths, run_starts
-from monitor.columns.states import States, to_ticks
+from monitor.columns.states import TICKS_PER_SECOND, States, to_ticks
 from monitor.columns.validation import STANDSTILL_JITTER
 from monitor.settings import MAX_SPEED
 from monitor.traces.options import ReadOptions
 from monitor.traces.places import SHARE_AHEAD
 from monitor.traces.trace import Trace
 
-LONGEST_INTERVAL = 2.0  # s; further apart, two positions say little of the speed at either
+_SCATTERS = 8.0  # medians of the second difference; they cover the noisier ends of a track too
 LEAST_TRAVEL = 2.0  # m; less does not show a direction
 
 
@@ -43,8 +49,8 @@ def complete(trace: Trace, options: ReadOptions, *, derive_speed: bool) -> None:
                 f"their road's traffic does, or else to rise: {guessed:,} of them."
             )
     if derive_speed:
-        _derive_speeds(trace)
-        notes.append("Speeds are derived from each vehicle's neighbouring positions, unsmoothed.")
+        _derive_speeds(trace, allow_for_noise=options.filter != "off")
+        notes.append("Speeds are derived from each vehicle's positions.")
     if placed and (share := SHARE_AHEAD[options.reference or "front"]):
         ahead = share * lengths(trace.states, options.kinds)
         trace.states = replace(trace.states, position=trace.states.position + ahead)
@@ -106,46 +112,34 @@ def _falling(states: States) -> tuple[Bools, int]:
     return np.where(moving, travel, votes) < 0, len(np.unique(lane[guessed]))
 
 
-def derived_speeds(states: States) -> tuple[Floats, Bools]:
-    """Derives speeds by central differences, which are exact for constant acceleration, and
-    one-sidedly at a track's ends.
+def derived_speeds(states: States, *, allow_for_noise: bool = False) -> tuple[Floats, Bools]:
+    """Returns speeds from the neighbouring positions, and marks those that are impossible.
 
-    NaN where there is no neighbour, and where the result is impossible, which is also returned.
+    The speed is NaN there, and where there is no neighbour. With `allow_for_noise`, a vehicle may
+    seem to roll back by as much as the scatter of these speeds explains.
     """
     order, vehicle = track_order(states)
     starts = run_starts(vehicle, to_ticks(states.time[order]))  # repeated keys share one speed
     rows, vehicle = order[starts], vehicle[starts]
-    interval = np.diff(to_ticks(states.time[rows])) / 1e6
-    linked = (vehicle[1:] == vehicle[:-1]) & (interval <= LONGEST_INTERVAL)
-    weight = np.divide(1, interval, out=np.zeros(len(interval)), where=linked)
-
-    def rate(moved: Floats) -> Floats:
-        weighted = np.where(linked, moved, 0) * weight**2
-        with np.errstate(invalid="ignore"):
-            mean: Floats = (np.append(0, weighted) + np.append(weighted, 0)) / (
-                np.append(0, weight) + np.append(weight, 0)
-            )
-        return mean
-
-    derived = rate(moves(states, rows))
-    if (located := states.by_coordinates) is not None:
-        # By axis, so that the jitter of a standing vehicle cancels.
-        derived = np.where(
-            located[rows], np.hypot(*map(rate, shifts(states, rows[:-1], rows[1:]))), derived
-        )
+    seconds = np.diff(to_ticks(states.time[rows]), prepend=0) / TICKS_PER_SECOND
+    seconds[run_starts(vehicle)] = np.nan
+    derived = central_speeds(seconds, *displacements(states, rows))
     speed = np.empty(len(states))
     speed[order] = np.repeat(derived, run_lengths(starts, len(order)))
-    impossible = (speed < -STANDSTILL_JITTER) | (speed > MAX_SPEED)
+    bends = np.abs(np.diff(derived, 2))[~np.isnan(seconds[1:-1] + seconds[2:])]
+    bends = bends[~np.isnan(bends)]
+    scatter = _SCATTERS * np.median(bends) if allow_for_noise and len(bends) else 0
+    impossible = (speed < -STANDSTILL_JITTER - scatter) | (speed > MAX_SPEED)
     return np.where(impossible, np.nan, np.maximum(speed, 0)), impossible
 
 
-def _derive_speeds(trace: Trace) -> None:
+def _derive_speeds(trace: Trace, *, allow_for_noise: bool) -> None:
     states = trace.states
-    speed, impossible = derived_speeds(states)
+    speed, impossible = derived_speeds(states, allow_for_noise=allow_for_noise)
     alone = np.isnan(speed) & ~impossible
     copies = np.zeros(len(states), bool) if states.context is None else states.context
     for these, reason, detail in (
-        (alone & ~copies, "no_speed", f"no other position within {LONGEST_INTERVAL:g} s"),
+        (alone & ~copies, "no_speed", f"no other position within {LONGEST_DIFFERENCE:g} s"),
         (impossible & ~copies, "impossible_speed", "derived from its positions"),
     ):
         if count := int(these.sum()):
@@ -155,6 +149,6 @@ def _derive_speeds(trace: Trace) -> None:
             trace.ledger.leave_out(reason, f"{place}, {detail}", rejected=True, count=count)
             trace.ledger.rows -= count  # they were counted as states
             trace.ledger.states -= count
-    trace.states = replace(states, speed=speed)
+    trace.states = replace(states, speed=speed, speed_derived=np.ones(len(states), bool))
     if alone.any() or impossible.any():  # they stay as obstacles
         trace.states = replace(trace.states, context=copies | alone | impossible)

@@ -9,7 +9,7 @@ from typing import Literal, get_args
 from monitor.columns import units as known_units
 from monitor.columns.states import COORDINATES, DETAILS, FLAGS
 from monitor.errors import InputError
-from monitor.settings import DEFAULT_KINDS, Kind
+from monitor.settings import DEFAULT_KINDS, FilterMode, Kind
 
 Reference = Literal["front", "centre", "center", "rear"]
 Positions = Literal["rising", "falling", "both"]
@@ -56,6 +56,7 @@ class ReadOptions:
     header_line: int | None = None  # 0: there is no header
     join: bool | None = None  # whether several files are parts of one recording
     kinds: Mapping[str, Kind] = field(default_factory=lambda: DEFAULT_KINDS)  # from the settings
+    filter: FilterMode = "auto"  # from the settings
 
     @property
     def files(self) -> list[Path]:

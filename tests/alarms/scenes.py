@@ -7,6 +7,7 @@ import numpy as np
 from monitor.alarms.engine import AlarmEngine
 from monitor.columns.validation import coerce
 from monitor.messages.decoder import decode
+from monitor.messages.speedless import SpeedlessRoads
 from monitor.pipeline import offline
 from monitor.settings import Settings
 from tests.traffic import messages, state, table_of
@@ -34,6 +35,7 @@ def watched(sent, batch=1, linger=5.0, left_out=None, **settings):
     """
     settings = Settings(**settings)
     engine, seen, now = AlarmEngine(settings), [], sent[0][1]
+    speedless = SpeedlessRoads(settings)
 
     def wait_until(then):
         nonlocal now
@@ -47,7 +49,7 @@ def watched(sent, batch=1, linger=5.0, left_out=None, **settings):
         fetches = [list(some) for _, some in groupby(sent, lambda message: round(message[1] * 50))]
     for some in fetches:
         wait_until(some[-1][1])
-        decoded = decode([value for *_, value in some], settings.limits)
+        decoded = decode([value for *_, value in some], settings.limits, speedless)
         notices = engine.push(decoded.states, now, decoded.message, decoded.whole)
         seen.extend((now, notice.alarm) for notice in notices)
     wait_until(now + linger)

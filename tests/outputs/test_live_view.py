@@ -53,7 +53,7 @@ class Monitor:
 
 
 def test_the_present_is_ahead_of_the_record_which_stands_in_without_it():
-    monitor = Monitor(approach(), whole_frames=False, lateness=0.5, max_hole=0.5)
+    monitor = Monitor(approach(), whole_frames=False, lateness=0.5, max_hole=0.5, filter="off")
     present = monitor.live.page("site")["picture"]
     monitor.store.post(StatusUpdate("down"))
     record = monitor.live.page("site")["picture"]

@@ -15,6 +15,7 @@ from monitor.columns.validation import coerce
 from monitor.ingest.metrics import IngestMetrics
 from monitor.outputs.metrics.alarms import AlarmMetrics
 from monitor.outputs.metrics.exposition import render
+from monitor.outputs.metrics.incidents import IncidentMetrics
 from monitor.pipeline import offline
 from monitor.pipeline.results import Result
 from monitor.settings import Settings
@@ -91,6 +92,7 @@ def test_the_docs_list_exactly_the_metrics_that_are_served():
     registry = Scraped().metrics.registry
     FeedMetrics(registry, lambda: None)
     AlarmMetrics(registry, StatusStore("on"), 10)
+    IncidentMetrics(registry, StatusStore("on"), 10)
     text = render(registry) + render(IngestMetrics(dict).registry)
     served = re.findall(r"# TYPE brakewatch_(\w+)", text.decode())
     first_cells = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/metrics.md").read_text(), re.MULTILINE)

@@ -10,15 +10,18 @@ import pytest
 import monitor
 from monitor.alarms.active import raised_alarms
 from monitor.columns.states import States
-from monitor.columns.validation import coerce
 from monitor.pipeline import offline, snapshot
 from monitor.settings import Settings
 from tests.alarms.scenes import watched
 from tests.generated import ROGUE, Recipe
 from tests.outputs.scraped import Scraped
-from tests.traffic import Feed, replayed, table_of
+from tests.traffic import Feed, replayed, states_of
 
 RECIPES = [Recipe.drawn(seed) for seed in (95, 199, *range(58))]
+NOISY = [
+    replace(Recipe.drawn(seed), speed_factor=1, noise=0.3 * (seed % 5 > 0), has_speeds=seed % 5 > 1)
+    for seed in range(60, 84)
+]
 
 
 def named(recipe):
@@ -43,7 +46,7 @@ def live(recipe, sent):
     return feed.finish(), scraped, States.concat(accepted).to_arrow().to_pylist()
 
 
-@pytest.mark.parametrize("recipe", RECIPES, ids=named)
+@pytest.mark.parametrize("recipe", RECIPES + NOISY, ids=named)
 def test_the_record_gives_what_replay_gives(recipe):
     rows, sent = recipe.sent()
     outcome, scraped, accepted = live(recipe, sent)
@@ -57,7 +60,7 @@ def test_the_record_gives_what_replay_gives(recipe):
     assert outcome == replayed(kept, batch_states=max(recipe.batch, 100))
     assert outcome.counts["pairs"] > 0
 
-    summary = monitor.analyze(pd.DataFrame(kept)).summary
+    summary = monitor.analyze(pd.DataFrame([{"speed": np.nan} | row for row in kept])).summary
     for name in ("pairs", "non_manageable", "overlaps", "uncertain_pairs", "untested_pairs"):
         assert scraped.values(f"{name}_total") == [summary[name]]
     assert sum(scraped.values("episodes_total")) == summary["episodes"]
@@ -66,11 +69,11 @@ def test_the_record_gives_what_replay_gives(recipe):
 
 
 def alarms_in_replay(rows):
-    results = offline.run(coerce(table_of(rows)), Settings(), 500)
+    results = offline.run(states_of(rows), Settings(), 500)
     return [a for result in results for events in result.alarms for a in raised_alarms(events)]
 
 
-@pytest.mark.parametrize("recipe", RECIPES[:32], ids=named)
+@pytest.mark.parametrize("recipe", RECIPES[:32] + NOISY[:16], ids=named)
 def test_on_a_punctual_feed_the_alarms_agree_too(recipe):
     rows, sent = replace(recipe, clock_error=0).sent()
     expected = alarms_in_replay(rows)

@@ -17,6 +17,12 @@ READING = [
     for case in json.loads((folder / "expected.json").read_text())
     if case["topic"] == "reading" and "--map" not in case["args"]  # maps have tests of their own
 ] or [(None, None)]
+NOISE = [
+    case
+    for listed in (SHARED / "cases/tracks").glob("expected.json")
+    for case in json.loads(listed.read_text())
+    if case["topic"] == "noise"
+] or [None]
 # What the list asks a warning to convey: our words for it.
 WORDS = {
     "leaders on the next link are not seen": "Leaders on the next link are not seen",
@@ -51,6 +57,16 @@ def test_what_senders_and_data_sets_write_is_read(
         assert WORDS[case["warns"]] in said
     if "never_says" in case:
         assert case["never_says"] not in said
+
+
+@pytest.mark.parametrize("case", NOISE, ids=lambda case: case and case["file"])
+def test_noise_and_tracking_faults_are_not_taken_for_conflicts(shared, replay, case):
+    summary = replay(shared / "cases/tracks" / case["file"], *case["args"], "--json")
+    summary["trusted_episodes"] = summary["episodes"] - summary["suspect_episodes"]
+    assert {name: summary[name] for name in case["expect"]} == case["expect"]
+    assert all(summary[name] <= most for name, most in case.get("at_most", {}).items())
+    assert all(summary[name] >= least for name, least in case.get("at_least", {}).items())
+    assert case.get("warns", "") in " ".join(summary["warnings"])
 
 
 def test_a_tram_does_not_brake_as_a_car(shared, replay, tmp_path):

@@ -75,7 +75,7 @@ def compare(
     as_json, report, config, time, road, lane, position = map(flags.pop, _SHARED)
     reading = flags.pop("reading")
     settings = options.settings_from(config, **flags, reference=reading["reference"])
-    how = read_options(kinds=settings.kinds, **reading)
+    how = read_options(kinds=settings.kinds, filter=settings.filter, **reading)
     filters = Filters(road or [], time, lane or [], position)
     selection = str(filters.selection(lambda: 0)) or None
     if time and "+" in time:

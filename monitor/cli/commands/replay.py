@@ -71,6 +71,7 @@ def replay(
     step: options.Step = None,
     max_hole: options.MaxHole = None,
     interpolate: options.Interpolate = None,
+    filter: options.Filter = None,
     map: options.Map = None,
     map_origin: options.MapOrigin = None,
     position_accuracy: options.PositionAccuracy = None,
@@ -95,12 +96,13 @@ def replay(
         step=step,
         max_hole=max_hole,
         interpolate=interpolate,
+        filter=filter,
         map=map,
         origin=map_origin,
         position_accuracy=position_accuracy,
         reference=reading["reference"],
     )
-    how = read_options(kinds=settings.kinds, **reading)
+    how = read_options(kinds=settings.kinds, filter=settings.filter, **reading)
 
     from monitor.cli.replay_job import Filters, Outputs, run
 

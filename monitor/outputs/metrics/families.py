@@ -144,6 +144,11 @@ def _gauges(snapshot: Snapshot, roads: LabelSets) -> Iterator[Family]:
         snapshot.motion_ratio,
     )
     yield gauge("untrusted", "1 while positions contradict speeds.", snapshot.untrusted)
+    in_positions, in_speeds = snapshot.noise.sizes
+    yield gauge("position_noise_meters", "Measured noise: one standard deviation.", in_positions)
+    yield gauge("speed_noise_meters_per_second", "The same, in speeds that are given.", in_speeds)
+    yield gauge("filtered", "1 while the road's states are filtered.", snapshot.noise.filtered)
+    yield gauge("too_rough", "1 while the feed is too noisy to judge.", snapshot.noise.too_rough)
     yield gauge("vehicles", "Vehicles in the latest step.", latest.vehicles)
     yield gauge("mean_speed_meters_per_second", "Mean speed in the latest step.", latest.mean_speed)
     yield gauge(

@@ -21,6 +21,7 @@ from monitor.outputs.metrics.status import RoadStatus, statuses
 from monitor.pipeline.results import Result
 from monitor.pipeline.trust import Trust
 from monitor.settings import Settings
+from monitor.tracking.noise import Noise
 
 __all__ = ["LIMIT_REASONS", "Metrics", "RoadStatus"]
 
@@ -59,11 +60,14 @@ class Metrics(Collector):
                 self.rejected.labels("too_many_vehicles").inc(count)
 
     def resume(
-        self, open_episodes: Iterable[tuple[str, str]], verdicts: Iterable[tuple[str, Trust]] = ()
+        self,
+        open_episodes: Iterable[tuple[str, str]],
+        verdicts: Iterable[tuple[str, Trust]] = (),
+        noise: Iterable[tuple[str, Noise]] = (),
     ) -> None:
         """Takes over another process's open episodes, by road and id, and its verdicts on roads."""
         with self._lock:
-            self._table.resume(open_episodes, verdicts)
+            self._table.resume(open_episodes, verdicts, noise)
 
     def forget(self, roads: Collection[str]) -> None:
         with self._lock:

@@ -13,10 +13,12 @@ from monitor.outputs.metrics.episodes import Episodes
 from monitor.outputs.metrics.latest_step import LatestStep
 from monitor.outputs.metrics.map_fit import MapFit
 from monitor.outputs.metrics.motion import Motion
+from monitor.outputs.metrics.noise import SensorNoise
 from monitor.outputs.metrics.places import PlaceCounts
 from monitor.pipeline.results import Result
 from monitor.pipeline.trust import Trust
 from monitor.settings import Settings
+from monitor.tracking.noise import Noise
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Snapshot:
     stale: Bools
     motion_ratio: Floats
     untrusted: Bools
+    noise: SensorNoise
     off_map: Floats  # a column for each diagnosis
     open_episodes: Floats
     open_suspect_episodes: Floats
@@ -68,13 +71,13 @@ class RoadTable:
         self._max_silence = settings.max_silence
         self._totals, self._recent = Totals(), Recent(settings.ratio_window)
         self._latest, self._motion, self._episodes = LatestStep(), Motion(), Episodes()
-        self._map_fit = MapFit()
+        self._map_fit, self._noise = MapFit(), SensorNoise()
         self._lanes = PlaceCounts(places.MAX_LANES, width=2)
         self._bins = PlaceCounts(places.MAX_POSITION_BINS)
         self._cells = PlaceCounts(places.MAX_CELLS, kept_for=places.CELL_KEPT_FOR)
         self._slots = Slots(
             *(self._totals, self._recent, self._latest, self._motion, self._map_fit),
-            *(self._lanes, self._bins, self._cells),
+            *(self._lanes, self._bins, self._cells, self._noise),
         )
 
     def add(self, result: Result, now: float) -> None:
@@ -89,18 +92,23 @@ class RoadTable:
                 places.add_failures(self._bins, self._cells, groups, failing, now)
         for slot in self._motion.set(result.trust, self._slots):
             self._recent.clear(slot)  # verdicts on the faulty feed are no part of its rate
+        self._noise.set(result.noise, self._slots)
         self._totals.add_named(result.dropped, self._slots)
         self._totals.add_named(result.events, self._slots)
         if result.episodes:
             self._totals.add_named(self._episodes.add(result.episodes), self._slots)
 
     def resume(
-        self, open_episodes: Iterable[tuple[str, str]], verdicts: Iterable[tuple[str, Trust]]
+        self,
+        open_episodes: Iterable[tuple[str, str]],
+        verdicts: Iterable[tuple[str, Trust]],
+        noise: Iterable[tuple[str, Noise]],
     ) -> None:
         for road, episode in open_episodes:
             self._slots[road]  # gives the road its series
             self._episodes.open[road][episode] = False
         self._motion.set(verdicts, self._slots)
+        self._noise.set(noise, self._slots)
 
     def forget(self, roads: Collection[str]) -> None:
         self._slots.forget(roads)
@@ -127,6 +135,7 @@ class RoadTable:
             stale=~(age <= self._max_silence),
             motion_ratio=self._motion.ratio[slots],
             untrusted=self._motion.untrusted[slots],
+            noise=self._noise.rows(slots),
             off_map=self._map_fit.off_map[slots],
             open_episodes=np.array(list(map(len, opened)), float),
             open_suspect_episodes=np.array(list(map(sum, opened)), float),

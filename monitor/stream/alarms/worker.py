@@ -20,11 +20,13 @@ from monitor.alarms.active import Notice
 from monitor.alarms.engine import AlarmEngine
 from monitor.alarms.status import StatusUpdate
 from monitor.messages.decoder import decode
+from monitor.messages.speedless import SpeedlessRoads
 from monitor.pipeline.published import Alarm, Incident
 from monitor.settings import Settings
 from monitor.stream.alarms.incident_outlet import IncidentOutlet
 from monitor.stream.alarms.sender import Sender
 from monitor.stream.alarms.tail import Tail
+from monitor.warm_up import load_compiled_code
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +50,7 @@ def work(settings: Settings, line: Connection, daemons_end: Connection | None) -
     sys.setswitchinterval(0.0005)  # the clients' threads need several turns to send one alarm
     logs.configure(settings.log_format, settings.log_level)
     try:
+        load_compiled_code()  # a process that was not forked has none yet
         _Worker(settings, line).run()
     except Exception:
         log.exception("the alarm process failed")
@@ -60,7 +63,7 @@ class _Worker:
         self._orders, self._ordered_at = Orders(), time.monotonic()
         self._lock, self._update = threading.Lock(), StatusUpdate("starting")
         self._owed: list[Alarm] = []
-        self._incidents = IncidentOutlet(settings)
+        self._incidents, self._speedless = IncidentOutlet(settings), SpeedlessRoads(settings)
         self._reading: frozenset[int] = frozenset()
         self._status = Path(f"/proc/{os.getppid()}/stat")
         self._answering = threading.Thread(target=self._answer, daemon=True)
@@ -103,7 +106,9 @@ class _Worker:
             sizes = np.cumsum([len(record.value or b"") for record in records])
             count = int(np.searchsorted(sizes, _SLICE_BYTES)) + 1
             some, records, now = records[:count], records[count:], time.time()
-            decoded = decode([record.value for record in some], self._settings.limits)
+            decoded = decode(
+                [record.value for record in some], self._settings.limits, self._speedless
+            )
             stamps = np.array([record.timestamp for record in some]) / 1000
             stamps[stamps < 0] = now
             self._incidents.note_sources(decoded, some)

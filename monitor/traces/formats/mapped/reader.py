@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from monitor.messages.speedless import SpeedlessRoads
+from monitor.settings import Settings
 from monitor.traces.classes import Classes
 from monitor.traces.collector import Collector
 from monitor.traces.completion import complete, continue_across_links
@@ -67,7 +69,10 @@ def read_table(
     )
     pairs = PairRows(options, parts, classes) if parts[0].has_pairs else None
     expected_rows = table.expected_rows * len(parts)
-    collector = Collector(table.name, expected_rows, may_spill=options.may_spill and not pairs)
+    # A recording of a feed with no speeds has an empty column for them.
+    speedless = SpeedlessRoads(Settings(filter=options.filter)) if layout is PLAIN else None
+    may_spill = options.may_spill and not pairs
+    collector = Collector(table.name, expected_rows, may_spill=may_spill, speedless=speedless)
     axis, padding = unused.second_axis(table, parts[0]), Padding()
     for batch, lines in enumerate(_batches(table, parts, collector, axis)):
         for part in parts:
