@@ -1,7 +1,7 @@
 """Which site a state belongs to, and which others need it as a leader."""
 
-import math
 from functools import lru_cache
+from math import floor
 
 from msgspec.structs import replace
 
@@ -35,12 +35,16 @@ class Sites:
         north, east = lat * cells, lon * cells
         up = self._margin / per_north * cells
         aside = min(self._margin / per_east * cells, _MOST_COLUMNS_ASIDE)
-        own = math.floor(north), math.floor(east)
-        state.road = _name(*own, cells)
+        own = floor(north), floor(east)
+        state.road = _name(own[0], own[1], cells)
+        bottom, top = floor(north - up), floor(north + up)
+        left, right = floor(east - aside), floor(east + aside)
+        if bottom == top and left == right:
+            return [state]
         return [state] + [
             replace(state, road=_name(row, column, cells), context=True)
-            for row in range(math.floor(north - up), math.floor(north + up) + 1)
-            for column in range(math.floor(east - aside), math.floor(east + aside) + 1)
+            for row in range(bottom, top + 1)
+            for column in range(left, right + 1)
             if (row, column) != own
         ]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from monitor.messages.foreign import clock
 from monitor.messages.foreign.class_codes import set_kind, supplemental_class
-from monitor.messages.foreign.values import at, identifier, measure, number, on_earth
+from monitor.messages.foreign.values import at, identifier, measure, members, number, on_earth
 from monitor.messages.refusal import Refused
 from monitor.messages.wire import Message
 
@@ -16,10 +16,24 @@ NO_SPEED, NO_HEADING, NO_ACCELERATION, _NO_ACCURACY = 163.82, 360, 20.01, 12.75
 _ANONYMOUS = ("FFFFFFFF", "ffffffff", "4294967295")
 
 
-def from_body(body: Any, heard: float | None, kinds: Container[str]) -> Message:
+def body_of(message: Any) -> dict[str, Any] | None:
+    """Returns what holds `coreData` and `partII`, if the message is a BSM of the ODE's."""
+    body = members(data_of(message))
+    if "value" in body:
+        body = members(members(body["value"]).get("BasicSafetyMessage") or body)
+    return None if body.get("coreData") is None else body
+
+
+def data_of(message: Any) -> Any:
+    """Returns a message without the ODE's envelope, if it has one."""
+    return members(members(message).get("payload")).get("data") or message
+
+
+def from_body(body: dict[str, Any], heard: float | None, kinds: Container[str]) -> Message:
     """Converts what holds `coreData` and `partII`."""
-    state = _from_core(at(body, "coreData"), heard)
-    set_kind(state, _class_in(at(body, "partII")), kinds)
+    state = _from_core(body.get("coreData"), heard)
+    if part_two := body.get("partII"):
+        set_kind(state, _class_in(part_two), kinds)
     return state
 
 
@@ -30,15 +44,14 @@ def _from_core(core: Any, heard: float | None) -> Message:
     if not isinstance(core, dict):
         raise Refused("wrong_type", "coreData is not an object")
     if "position" in core:
-        return _scaled(
-            core, at(core, "position", "latitude"), at(core, "position", "longitude"), heard
-        )
+        position = members(core["position"])
+        return _scaled(core, position.get("latitude"), position.get("longitude"), heard)
     state = _common(core, _RAW_ACCURACY)
     state.lat, state.lon = raw_place(core)
     state.time = clock.nearest(number(core.get("secMark"), "secMark"), heard)
     state.speed = measure(core.get("speed"), "speed", RAW_SPEED, NO_SPEED)
     state.heading = measure(core.get("heading"), "heading", RAW_HEADING, NO_HEADING)
-    along = at(core, "accelSet", "long")
+    along = members(core.get("accelSet")).get("long")
     state.acceleration = measure(along, "accelSet.long", RAW_ACCELERATION, NO_ACCELERATION)
     return state
 
@@ -77,23 +90,28 @@ def from_event(record: Any, kinds: Container[str]) -> Message:
 
 
 def raw_place(place: Any) -> tuple[float, float]:
-    lat, lon = at(place, "lat"), at(place, "long")
+    place = members(place)
+    lat, lon = place.get("lat"), place.get("long")
     return on_earth(measure(lat, "lat", RAW_DEGREE, 91), measure(lon, "long", RAW_DEGREE, 181))
 
 
 def size(holder: Any) -> tuple[float | None, float | None]:
     """Returns length and width, which every layout gives in centimetres, with 0 for unknown."""
-    length = measure(at(holder, "size", "length"), "size.length", 100, 41)
-    return length or None, measure(at(holder, "size", "width"), "size.width", 100, 10.24) or None
+    sides = members(members(holder).get("size"))
+    length = measure(sides.get("length"), "size.length", 100, 41)
+    return length or None, measure(sides.get("width"), "size.width", 100, 10.24) or None
 
 
 def _class_in(part_two: Any) -> str | None:
     if isinstance(part_two, dict) and len(part_two) == 1:  # XML's element round the list
         (part_two,) = part_two.values()
     for part in part_two if isinstance(part_two, list) else [part_two]:
-        content = at(part, "partII-Value") or at(part, "value")
-        content = at(content, "SupplementalVehicleExtensions") or content
-        if at(content, "classification") or at(content, "classDetails"):
+        if not isinstance(part, dict) or not (
+            content := part.get("partII-Value") or part.get("value")
+        ):
+            continue
+        content = members(members(content).get("SupplementalVehicleExtensions") or content)
+        if content.get("classification") or content.get("classDetails"):
             return supplemental_class(content)
     return None
 
@@ -106,7 +124,8 @@ def _scaled(core: dict[str, Any], lat: Any, lon: Any, heard: float | None) -> Me
     state.time = clock.nearest(number(core.get("secMark"), "secMark"), heard)
     state.speed = measure(core.get("speed"), "speed", 1, NO_SPEED)
     state.heading = measure(core.get("heading"), "heading", 1, NO_HEADING)
-    state.acceleration = measure(at(core, "accelSet", "accelLong"), "accelLong", 1, NO_ACCELERATION)
+    along = members(core.get("accelSet")).get("accelLong")
+    state.acceleration = measure(along, "accelLong", 1, NO_ACCELERATION)
     return state
 
 
@@ -116,9 +135,8 @@ def _common(core: dict[str, Any], accuracy_unit: float) -> Message:
         raise Refused("anonymous_id", "")
     state.length, state.width = size(core)
     # Each axis is one standard deviation. Real units send a "minor" one that is the longer.
-    major, minor = (
-        measure(at(core, "accuracy", axis), axis, accuracy_unit, _NO_ACCURACY) or 0
-        for axis in ("semiMajor", "semiMinor")
-    )
-    state.accuracy = max(major, minor) or None
+    axes = members(core.get("accuracy"))
+    major = measure(axes.get("semiMajor"), "semiMajor", accuracy_unit, _NO_ACCURACY) or 0
+    minor = measure(axes.get("semiMinor"), "semiMinor", accuracy_unit, _NO_ACCURACY) or 0
+    state.accuracy = (minor if minor > major else major) or None
     return state

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from monitor.messages.foreign.values import at, number
+from monitor.messages.foreign.values import members, number
 from monitor.messages.refusal import Refused
 
 MINUTE_MS = 60_000
@@ -54,8 +54,9 @@ def heard_at(message: Any, otherwise: float | None) -> float | None:
     """Returns when a message was heard, by the ODE's metadata. An uploaded log reaches the ODE long
     after it was recorded.
     """
-    recorded = stamp(at(message, "metadata", "recordGeneratedAt"))
-    return recorded or stamp(at(message, "metadata", "odeReceivedAt")) or otherwise
+    metadata = members(members(message).get("metadata"))
+    recorded = stamp(metadata.get("recordGeneratedAt"))
+    return recorded or stamp(metadata.get("odeReceivedAt")) or otherwise
 
 
 def nearest(milliseconds: float | None, heard: float | None) -> float:

@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from monitor.messages.foreign import bsm, cam, carma_sdsm, clock, cpm
+from monitor.messages.foreign.bsm_outline import outline
 from monitor.messages.foreign.mapped import MappedReader
 from monitor.messages.foreign.mapping import ADDED_MEASUREMENT_TIME, Mapping
 from monitor.messages.foreign.sdsm import SdsmReader
@@ -39,8 +40,13 @@ class Converter:
 
     def convert(self, value: bytes | None, heard: float | None = None) -> Converted:
         """`heard` is Kafka's timestamp, in Unix seconds. It serves where a message has no time."""
+        value = value or b""
         try:
-            return self.convert_parsed(self._parsed(value or b""), heard)
+            if len(value) > self._limits.message_bytes:
+                raise Refused("too_large", f"more than {self._limits.message_bytes} bytes")
+            if not self._mapped and (body := bsm.body_of(message := outline(value))):
+                return self._one_bsm(message, body, heard)
+            return self.convert_parsed(parsed_json(value.removeprefix(_BYTE_ORDER_MARK)), heard)
         except Refused as refusal:
             return Converted("unknown", [], [refusal])
 
@@ -65,20 +71,22 @@ class Converter:
                     refusals.append(refusal)
         return Converted(name, states, refusals)
 
-    def _parsed(self, value: bytes) -> Any:
-        if len(value) > self._limits.message_bytes:
-            raise Refused("too_large", f"more than {self._limits.message_bytes} bytes")
-        return parsed_json(value.removeprefix(_BYTE_ORDER_MARK))
+    def _one_bsm(self, message: Any, body: dict[str, Any], heard: float | None) -> Converted:
+        """Spares the commonest message the bookkeeping for lists of messages and of objects."""
+        try:
+            state = bsm.from_body(body, clock.heard_at(message, heard), self._kinds)
+        except Refused as refusal:
+            return Converted("bsm", [], [refusal])
+        return Converted("bsm", [state], [])
 
     def _recognised(self, message: Any, heard: float | None) -> tuple[str, Callable[[], _Objects]]:
         if self._mapped:
             return "mapped", partial(self._mapped.objects, message, heard)
-        data = at(message, "payload", "data") or message
-        frame, kinds = at(data, "value"), self._kinds
-        if at(body := at(frame, "BasicSafetyMessage") or data, "coreData") is not None:
+        kinds = self._kinds
+        if body := bsm.body_of(message):
             heard = clock.heard_at(message, heard)
             return "bsm", lambda: [partial(bsm.from_body, body, heard, kinds)]
-        if (shared := at(frame, "SensorDataSharingMessage")) is not None:
+        if (shared := at(bsm.data_of(message), "value", "SensorDataSharingMessage")) is not None:
             return "sdsm", partial(self._sdsm.objects, shared, clock.heard_at(message, heard))
         if at(message, "sdsm_time_stamp") is not None:
             shared = carma_sdsm.with_standard_names(message)

@@ -1,8 +1,8 @@
 """Lenient reading of JSON from elsewhere, and the reasons for leaving a message out."""
 
 import json
-import math
 from collections.abc import Sequence
+from math import isfinite
 from typing import Any
 
 import msgspec
@@ -44,24 +44,32 @@ def at(value: Any, *keys: str) -> Any:
     return value
 
 
+def members(value: Any) -> dict[str, Any]:
+    """Returns a JSON object as it is, and an empty one for anything else."""
+    return value if type(value) is dict else {}
+
+
 def number(value: Any, name: str) -> float | None:
     """Archives write numbers as text, and "" or "unavailable" where there is none."""
-    if value is None or value in ("", "unavailable"):
-        return None
     try:
-        if not isinstance(value, bool) and math.isfinite(found := float(value)):
+        if value is None:
+            return None
+        if type(value) is not bool and isfinite(found := float(value)):
             return found
     except (TypeError, ValueError, OverflowError):
-        pass
+        if value in ("", "unavailable"):
+            return None
     raise Refused("wrong_type", f"{name} is not a number: {value!r:.60}")
 
 
 def measure(value: Any, name: str, per_unit: float, unavailable: float) -> float | None:
     """Returns a measure in SI units. The standards put "unavailable" at the top of each range."""
     found = number(value, name)
-    if found is None or abs(found := found / per_unit) >= unavailable:
+    if found is None or not -unavailable < (found := found / per_unit) < unavailable:
         return None
-    return round(found, 7)  # so that every layout gives the same state for one message
+    # Seven decimals make every layout give the same state for one message. Most values have no
+    # more than that, and `round` is slow.
+    return found if (found * 1e7 + 0.5) // 1.0 / 1e7 == found else round(found, 7)
 
 
 def enumerated(value: Any, names: Sequence[str] = ()) -> str:
