@@ -46,28 +46,30 @@ class Forwarder:
         """Sends one state to a message, since a frame would tell `watch` that it has seen the whole
         site.
         """
-        states = written = 0
+        now, topic, states = int(time.time() * 1000), self._kafka.topic, 0
+        records, stamps = [], []
         for arrival in arrivals:
-            now = time.time() * 1000
             # Alarms judge staleness by the timestamp, and a broker refuses one from the future.
-            sent = int(min(arrival.record.timestamp, now) if arrival.record.timestamp > 0 else now)
-            for state in arrival.converted.states:
+            stamp = arrival.record.timestamp
+            stamps.append(stamp := stamp if 0 < stamp < now else now)
+            converted = arrival.converted
+            for state in converted.states:
+                states += 1
                 if state.accuracy is None and not self._told_of_accuracy:
                     self._told_of_accuracy = True
                     log.warning("no accuracy given", extra=fields(detail=_NO_ACCURACY))
                 for placed in self._sites.placed(state):
                     key, value = str(placed.road).encode(), msgspec.json.encode(placed)
-                    self._queue.add(Record(self._kafka.topic, key, value, timestamp_ms=sent))
-                    written += 1
-            states += len(arrival.converted.states)
-            if arrival.converted.refusals:
-                self._left_out(arrival.record, arrival.converted.refusals)
-            self._metrics.delay.observe((now - sent) / 1000)
+                    records.append(Record(topic, key, value, None, None, stamp))
+            if converted.refusals:
+                self._left_out(arrival.record, converted.refusals)
+        self._queue.extend(records)
         self._queue.push(self._producer)
-        for name, count in Counter(arrival.converted.format for arrival in arrivals).items():
+        self._metrics.delays.observe(stamps, time.time())
+        for name, count in Counter([arrival.converted.format for arrival in arrivals]).items():
             self._metrics.messages.labels(name).inc(count)
         self._metrics.states.inc(states)
-        self._metrics.copies.inc(written - states)
+        self._metrics.copies.inc(len(records) - states)
 
     def settle(self) -> None:
         if not self._queue.settle(self._producer, PATIENCE):

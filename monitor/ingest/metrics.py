@@ -1,13 +1,15 @@
 """The metrics of `ingest`."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from monitor.messages.foreign.convert import FORMATS
 from monitor.messages.foreign.values import REJECTIONS, SKIPS
+from monitor.stream.delays import Delays
 
 _PREFIX = "brakewatch_ingest"
 _DELAY_BOUNDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 15.0, 60.0, 300.0)
@@ -28,16 +30,17 @@ class IngestMetrics(Collector):
         self.expired = self._counter("expired_messages", "Deleted by Kafka before they were read.")
         self.lost_letters = self._counter("lost_dead_letters", "That could not be written.")
         self.commits = self._counter("commits", "Commits of offsets.", "outcome", ("ok", "failed"))
-        self.delay = Histogram(
-            f"{_PREFIX}_delay_seconds",
-            "From a message's Kafka timestamp until its states are sent.",
-            buckets=_DELAY_BOUNDS,
-            registry=self.registry,
-        )
+        self.delays, self._created = Delays(_DELAY_BOUNDS), time.time()
         ProcessCollector(registry=self.registry)
         self.registry.register(self)
 
     def collect(self) -> Iterator[Metric]:
+        delays = self.delays.family(
+            f"{_PREFIX}_delay_seconds",
+            "From a message's Kafka timestamp until its states are sent.",
+        )
+        delays.add_sample(f"{delays.name}_created", {}, self._created)
+        yield delays
         lags = self._lags()
         yield GaugeMetricFamily(
             f"{_PREFIX}_broker_up", "1 while the broker answers.", lags is not None

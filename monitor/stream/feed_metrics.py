@@ -1,15 +1,15 @@
 """The metrics that only `watch` has: its health as a Kafka consumer."""
 
-from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter
-from prometheus_client.core import GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from monitor.messages.decoder import ENCODINGS
+from monitor.stream.delays import Delays
 from monitor.stream.probe import Survey
 
 _DELAY_BOUNDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 15.0, 60.0, 300.0)
@@ -60,15 +60,11 @@ class FeedMetrics(Collector):
         )
         self.standing = Standing()
         self._survey = survey
-        self._delays: tuple[list[int], float] = ([0] * (len(_DELAY_BOUNDS) + 1), 0.0)
+        self._delays = Delays(_DELAY_BOUNDS)
         registry.register(self)
 
     def observe_delays(self, timestamps_ms: list[int], now: float) -> None:
-        """Takes delays in bulk, since a Histogram's `observe` would cost more than a state does."""
-        delays = sorted(max(now - stamp / 1000, 0) for stamp in timestamps_ms if stamp > 0)
-        within = [*(bisect_right(delays, bound) for bound in _DELAY_BOUNDS), len(delays)]
-        counts, total = self._delays
-        self._delays = [a + b for a, b in zip(counts, within, strict=True)], total + sum(delays)
+        self._delays.observe(timestamps_ms, now)
 
     def collect(self) -> Iterator[Metric]:
         standing, survey = self.standing, self._survey()
@@ -113,12 +109,9 @@ class FeedMetrics(Collector):
             {(road,): 1 for road in standing.split_roads},
         )
 
-        counts, total = self._delays
-        yield HistogramMetricFamily(
+        yield self._delays.family(
             "brakewatch_end_to_end_delay_seconds",
             "From a message's Kafka timestamp to the end of its processing.",
-            list(zip([*map(str, _DELAY_BOUNDS), "+Inf"], counts, strict=True)),
-            total,
         )
 
 

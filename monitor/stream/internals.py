@@ -108,21 +108,28 @@ def ask(client: Any, request: Any, node: Any = None) -> Any:
 
 
 def answer(future: Any, timeout: float = PATIENCE) -> Any:
-    done = threading.Event()
-    future.add_both(lambda _: done.set())
-    if not done.wait(timeout):
-        raise kafka_errors.KafkaTimeoutError("the broker did not answer")
+    if not future.is_done:
+        done = threading.Event()
+        future.add_both(lambda _: done.set())
+        if not done.wait(timeout):
+            raise kafka_errors.KafkaTimeoutError("the broker did not answer")
     if future.failed():
         raise future.exception
     return future.value
 
 
 def committed(consumer: KafkaConsumer, where: TopicPartition) -> OffsetAndMetadata | None:
+    return commits(consumer, [where]).get(where)
+
+
+def commits(
+    consumer: KafkaConsumer, partitions: list[TopicPartition]
+) -> dict[TopicPartition, OffsetAndMetadata]:
     """`consumer.committed` keeps a request that timed out, and later gives its old answer."""
     coordinator = consumer._coordinator
     coordinator.ensure_coordinator_ready(timeout_ms=PATIENCE * 1000)
-    asking = on_the_loop(consumer, coordinator._send_offset_fetch_request, [where])
-    return answer(asking).get(where)
+    asking = on_the_loop(consumer, coordinator._send_offset_fetch_request, partitions)
+    return dict(answer(asking))
 
 
 async def ends(

@@ -2,17 +2,17 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
-from kafka import KafkaProducer, TopicPartition
+from kafka import KafkaProducer
 from kafka.errors import KafkaError
-from kafka.future import Future
 
 from monitor.settings import KafkaSettings
 from monitor.stream import connection, internals
+from monitor.stream.batching import Delivery, send_all
+from monitor.stream.batching import Record as Record
 
 _MAX_BYTES, _MAX_RECORDS = 16 * 2**20, 20_000  # kafka-python's own buffer has no bound
 _RETRY_AFTER = 1.0
@@ -30,32 +30,6 @@ def ordered_producer(kafka: KafkaSettings, topics: Iterable[str], **options: Any
     return producer
 
 
-@dataclass(slots=True)
-class Record:
-    topic: str
-    key: bytes | None
-    value: bytes | None
-    partition: int | None = None
-    headers: list[tuple[str, bytes]] | None = None
-    timestamp_ms: int | None = None
-
-    def address(self, producer: KafkaProducer) -> TopicPartition:
-        if self.partition is None:
-            return internals.destination(producer, self.topic, self.key or b"")
-        return TopicPartition(self.topic, self.partition)
-
-    def send(self, producer: KafkaProducer) -> Any:
-        """Hands it to the producer and returns its future. This never raises."""
-        try:
-            return producer.send(
-                self.topic, self.value, self.key, self.headers, self.partition, self.timestamp_ms
-            )
-        except KafkaError as error:
-            return Future().failure(error)
-        except ValueError as error:  # its partition has ceased to exist
-            return Future().failure(KafkaError(str(error)))
-
-
 class SendQueue:
     """A refused record is sent again with all that followed it, so that they keep their order."""
 
@@ -64,7 +38,7 @@ class SendQueue:
         self.unsent: deque[Record] = deque()
         self.error = ""  # why the first record was last refused
         self.delivered = 0
-        self._sent: deque[tuple[Record, Any]] = deque()
+        self._sent: deque[Delivery] = deque()
         self._bytes, self._retry_at, self._on_refused = 0, 0.0, on_refused
         self._moved = 0.0
 
@@ -81,10 +55,14 @@ class SendQueue:
         return time.monotonic() - self._moved if self else 0.0
 
     def add(self, record: Record) -> None:
+        self.extend((record,))
+
+    def extend(self, records: Sequence[Record]) -> None:
         if not (self.unsent or self._sent):
             self._moved = time.monotonic()
-        self.unsent.append(record)
-        self._bytes += len(record.value or b"")
+        self.unsent += records
+        for record in records:
+            self._bytes += len(record.value or b"")
 
     def take(self, count: int) -> list[Record]:
         """Removes the first unsent records, for a caller that delivers them another way."""
@@ -101,10 +79,11 @@ class SendQueue:
         if cluster.partitions_for_topic(topic) is None:
             cluster.request_update()
             return
-        # After a refusal the first goes alone, or each try would repeat all the others.
-        while self.unsent and not (self.error and self._sent):
-            record = self.unsent.popleft()
-            self._sent.append((record, record.send(producer)))
+        if not self.error:
+            self._sent += send_all(producer, list(self.unsent))
+            self.unsent.clear()
+        elif not self._sent:  # the first goes alone, or each try would repeat all the others
+            self._sent += send_all(producer, [self.unsent.popleft()])
 
     def settle(self, producer: KafkaProducer, patience: float) -> bool:
         """Waits until all is delivered, one is refused, or it has been stuck for that long.
@@ -115,7 +94,7 @@ class SendQueue:
         while self and not self.error and (left := patience - self.stuck_for) > 0:
             if self._sent:
                 with suppress(KafkaError):
-                    internals.answer(self._sent[0][1], left)
+                    internals.answer(self._sent[0].future, left)
             else:
                 time.sleep(0.01)
             self.push(producer)
@@ -123,24 +102,26 @@ class SendQueue:
 
     def recall(self) -> None:
         """Takes all that is unacknowledged for unsent."""
-        self.unsent.extendleft(record for record, _ in reversed(self._sent))
+        self.unsent.extendleft(delivery.record for delivery in reversed(self._sent))
         self._sent.clear()
 
     def note_answers(self) -> None:
-        while self._sent and self._sent[0][1].is_done:
-            record, future = self._sent[0]
-            failed = future.failed()
-            if failed and not self._on_refused:
-                self.error = refusal(record, future.exception)
-                self._retry_at = time.monotonic() + _RETRY_AFTER
-                self.recall()
-                return
-            self._sent.popleft()
-            self._bytes, self.error = self._bytes - len(record.value or b""), ""
-            if failed and self._on_refused:
+        sent = self._sent
+        while sent and (future := sent[0].future).is_done:
+            if future.succeeded():
+                count = size = 0
+                while sent and sent[0].future is future:
+                    count, size = count + 1, size + len(sent.popleft().record.value or b"")
+                self._bytes, self.error = self._bytes - size, ""
+                self._moved, self.delivered = time.monotonic(), self.delivered + count
+            elif self._on_refused:
+                record = sent.popleft().record
+                self._bytes, self.error = self._bytes - len(record.value or b""), ""
                 self._on_refused(record, future.exception)
             else:
-                self._moved, self.delivered = time.monotonic(), self.delivered + 1
+                self.error = refusal(sent[0].record, future.exception)
+                self._retry_at = time.monotonic() + _RETRY_AFTER
+                self.recall()
 
 
 def refusal(record: Record, error: Exception) -> str:

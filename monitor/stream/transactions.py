@@ -16,6 +16,7 @@ from kafka.errors import KafkaError
 
 from monitor.settings import KafkaSettings
 from monitor.stream import connection, internals
+from monitor.stream.batching import send_all
 from monitor.stream.dead_letters import DeadLetters
 from monitor.stream.internals import PATIENCE
 from monitor.stream.partition import Attempt, Partition
@@ -74,7 +75,7 @@ class Transactions:
         self._dead_letter_futures = []
         for partition, attempt in attempts:
             records = [*partition.episodes.unsent, *partition.tombstones(self._kafka, producer)]
-            attempt.futures += [record.send(producer) for record in records]
+            attempt.futures += send_all(producer, records)
             attempt.has_dead_letters = trusted
             if trusted:
                 letters = partition.dead_letters.unsent
@@ -104,7 +105,8 @@ class Transactions:
 
 
 def _may_try(producer: KafkaProducer, partition: Partition) -> bool:
-    for where in {record.address(producer) for record in partition.episodes.unsent}:
+    one_of_each_road = {record.key: record for record in partition.episodes.unsent}.values()
+    for where in {record.address(producer) for record in one_of_each_road}:
         if internals.leader(producer, where) is None:
             partition.trouble = f"partition {where.partition} of {where.topic} has no leader"
             return False
