@@ -112,8 +112,8 @@ def incidents_of(states: States) -> tuple[list[Incident], Found]:
 
 def outcomes(
     one: Run, incidents: Sequence[Incident], tally: Found
-) -> Iterator[tuple[Outcome, str]]:
-    """Yields each pair's first rear-end crash, with the id of its incident or else no text."""
+) -> Iterator[tuple[Outcome, list[Incident]]]:
+    """Yields each pair's first rear-end crash, with the incidents that it is in."""
     overlapped = {(e.follower, e.leader) for e in tally.episodes if e.overlap_steps}
     seen = set()
     for crash in ElementTree.parse(one.simulate() / "collisions.xml").getroot():
@@ -135,7 +135,7 @@ def outcomes(
             (time - at + _ROUNDING for at in tally.predicted[pair] if time - at < 10), default=0
         )
         told = any(incident.crash for incident in own)
-        yield Outcome(speed, pair in overlapped, lead, own_lead, told), first.id if first else ""
+        yield Outcome(speed, pair in overlapped, lead, own_lead, told), own
 
 
 def simulated(chosen: Sequence[Run], noise: float = 0) -> dict[str, Any]:
@@ -144,9 +144,11 @@ def simulated(chosen: Sequence[Run], noise: float = 0) -> dict[str, Any]:
         incidents, tally = incidents_of(sensed_states(one, noise))
         own = list(outcomes(one, incidents, tally))
         found += [outcome for outcome, _ in own]
-        count, crashed = count + len(incidents), {name for _, name in own if name}
-        with_crash += len(crashed)
-        false_crashes += sum(i.crash and i.id not in crashed for i in incidents)
+        # Vehicles can be in two incidents at once, and their crash counts for one of them.
+        ended = {max(its, key=lambda i: (i.crash, -i.start)).id for _, its in own if its}
+        real = {incident.id for _, its in own for incident in its}
+        count, with_crash = count + len(incidents), with_crash + len(ended)
+        false_crashes += sum(i.crash and i.id not in real for i in incidents)
     table = pd.DataFrame(found)
     hard, slow = table[table["speed"] > HARD], table[table["speed"] <= HARD]
     over_25, shown = table[table["speed"] > 25 / 3.6], slow[slow["shows"]]
@@ -184,12 +186,12 @@ def _study_cars(noise: float) -> dict[str, Any]:
     )
     table = table.assign(pair=table["pair"].astype(str), time=table["time"].round(1))
     opened = spans.merge(table, on=["pair", "time"], how="left")
-    hours = (table["phase"] == "ordinary").sum() * study_cars.STEP / 3600
+    hours = int((table["phase"] == "ordinary").sum()) * study_cars.STEP / 3600
     conflicts = table[table["phase"] == "conflict"].groupby("pair")["time"].agg(["min", "max"])
     during = spans.join(conflicts, on="pair").query("time <= max and end >= min")["pair"]
     usable = events[events["status"] == "usable"]["pair"].astype(str)
     return {
         "ordinary_hours": hours,
-        "incidents_an_hour_of_following": (opened["phase"] == "ordinary").sum() / hours,
+        "incidents_an_hour_of_following": int((opened["phase"] == "ordinary").sum()) / hours,
         "real_events_with_an_incident": f"{usable.isin(during).sum()} of {len(usable)}",
     }

@@ -62,8 +62,8 @@ def test_a_pile_up_is_one_incident_and_a_crash_elsewhere_is_another(by_coordinat
 
 def test_it_takes_in_an_ordinary_alarm_nearby_which_does_not_prolong_it():
     beside = {
-        "tailgater": lambda t: (800 + 10 * t, 10.0, 2),
-        "ahead": lambda t: (805 + 10 * t, 10.0, 2),
+        "tailgater": lambda t: t < 12.1 and (800 + 13 * t, 13.0, 2),
+        "ahead": lambda t: (841.5 + 10 * t, 10.0, 2),
     }
     (alone,) = closed(replayed_incidents(crash(26, towed=14)))
     (incident,) = closed(replayed_incidents(crash(26, towed=14, **beside)))
