@@ -6,15 +6,16 @@ import re
 import tomllib
 from dataclasses import fields
 
+import jsonschema
 import pytest
 
 from monitor.messages.decoder import decode
 from monitor.messages.refusal import REASONS
-from monitor.messages.schemas import DeadLetter
+from monitor.messages.schemas import DeadLetter, json_schema
 from monitor.outputs.metrics.registry import LIMIT_REASONS
 from monitor.outputs.pair_table import SCHEMA
 from monitor.outputs.summary import Summary
-from monitor.pipeline.published import Alarm, Episode
+from monitor.pipeline.published import Alarm, Episode, Incident
 from monitor.settings import AlarmSettings, KafkaSettings, Limits, Settings
 from monitor.settings.ingest import IngestSettings
 from tests.support import ROOT
@@ -43,11 +44,27 @@ def test_python_examples_print_what_they_show():
 
 
 def test_example_messages_and_settings_are_accepted():
-    values = [json.dumps(json.loads(text)).encode() for text in blocks("messages.md", "json")]
+    inputs = blocks("messages.md", "json (?:state|frame)")
+    values = [json.dumps(json.loads(text)).encode() for text in inputs]
     decoded = decode(values, Limits())
     assert (len(decoded.states), decoded.rejections) == (3, [])
     (example,) = blocks("configuration.md", "toml")
     assert Settings(**tomllib.loads(example)).for_road("A1-north").decel_scale == 0.6
+
+
+@pytest.mark.parametrize(
+    "message", ["state", "frame", "episode", "alarm", "incident", "dead-letter"]
+)
+def test_sample_messages_fit_their_schemas(message):
+    (sample,) = map(json.loads, blocks("messages.md", f"json {message}"))
+    schema = json_schema(message)
+    jsonschema.validate(sample, schema)
+    assert sample.keys() <= schema["properties"].keys()
+
+
+def test_the_index_lists_every_page():
+    linked = set(re.findall(r"\]\(([\w-]+\.md)", (ROOT / "docs/README.md").read_text()))
+    assert {page.name for page in PAGES} - linked == {"README.md"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -71,6 +88,7 @@ def test_links_lead_somewhere(page):
             "messages.md",
             [*Episode.__struct_fields__, *Alarm.model_fields, *DeadLetter.model_fields],
         ),
+        ("messages.md", Incident.model_fields),
         ("messages.md", [*REASONS, *LIMIT_REASONS]),
         ("replay.md", [*(field.name for field in fields(Summary)), *SCHEMA.names]),
     ],
