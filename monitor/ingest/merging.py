@@ -61,6 +61,12 @@ class Merger:
         self.queues: dict[int, deque[Arrival]] = {number: deque() for number in partitions}
         self._awaited_since: dict[int, float] = {}
         self._bursts = Bursts()
+        self.at_limit = False  # the last `take` ended at its limit
+
+    @property
+    def next_stamp(self) -> int | None:
+        """This is the Kafka timestamp of the first message that is queued."""
+        return min((queue[0].order[0] for queue in self.queues.values() if queue), default=None)
 
     def add(self, partition: int, arrivals: Sequence[Arrival], now: float) -> None:
         for arrival, following in pairwise([*arrivals, *arrivals[-1:]]):
@@ -73,8 +79,14 @@ class Merger:
         self.queues[partition] += arrivals
         self._awaited_since.pop(partition, None)
 
-    def take(self, has_more: Callable[[int], bool], now: float, most: int) -> list[Arrival]:
-        """`has_more` says whether, at `now`, the broker held more than has been fetched."""
+    def take(
+        self, has_more: Callable[[int], bool], now: float, most: int, limit: float = math.inf
+    ) -> list[Arrival]:
+        """Takes no message with a Kafka timestamp past `limit`.
+
+        `has_more` says whether, at `now`, the broker held more than has been fetched.
+        """
+        self.at_limit = False
         heads = [(queue[0].order, number) for number, queue in self.queues.items() if queue]
         empty = [number for number, queue in self.queues.items() if not queue]
         if not heads or sum(self._awaits(number, has_more, now) for number in empty):
@@ -82,7 +94,11 @@ class Merger:
         heapify(heads)
         taken: list[Arrival] = []
         while heads and len(taken) < most:
-            queue = self.queues[number := heads[0][1]]
+            order, number = heads[0]
+            if order[0] > limit:
+                self.at_limit = True
+                break
+            queue = self.queues[number]
             some_are_empty = len(heads) < len(self.queues)
             if some_are_empty and now < min(self._bursts.until, queue[0].fetched + HOLD):
                 break

@@ -1,6 +1,7 @@
 """How far each source partition has been passed on, and committing that."""
 
 import logging
+import math
 from collections.abc import Callable
 
 from kafka import AsyncConsumerRebalanceListener, KafkaConsumer, OffsetAndMetadata, TopicPartition
@@ -13,6 +14,8 @@ from monitor.stream import connection, internals
 from monitor.stream.internals import PATIENCE
 
 log = logging.getLogger(__name__)
+
+_MARK = "passed_on_ms="
 
 
 class Progress(AsyncConsumerRebalanceListener):  # type: ignore[misc]
@@ -32,7 +35,9 @@ class Progress(AsyncConsumerRebalanceListener):  # type: ignore[misc]
         self._source, self._consumer, self._settle = source, consumer, settle
         self._metrics = metrics
         self.sent: dict[int, int] = {}  # by partition: the offset of the next message
+        self.mark: int | None = None  # as in `pace`
         self._committed: dict[int, int] = {}
+        self._committed_mark: int | None = None
         self.in_group = self.to_resume = self.last_commit_failed = self.closing = False
 
     async def on_partitions_revoked(self, revoked: object) -> None:
@@ -72,10 +77,27 @@ class Progress(AsyncConsumerRebalanceListener):  # type: ignore[misc]
             self._consumer.seek(where, starts[where.partition])
         self._consumer.resume(*assigned)
         self.sent, self._committed, self.to_resume = starts, dict(starts), False
+        self.mark = self._committed_mark = None
         log.info("partitions assigned", extra=fields(partitions=sorted(starts)))
 
     def oldest(self, partition: int) -> int:
         return connection.offset(self._consumer.beginning_offsets, self.where(partition), PATIENCE)
+
+    def others(self) -> list[TopicPartition]:
+        """Returns the partitions that this worker does not own."""
+        numbers = internals.metadata(self._consumer).partitions_for_topic(self._source.topic)
+        return [self.where(number) for number in numbers or () if number not in self.sent]
+
+    def marks_of_others(self) -> dict[int, float] | None:
+        """A partition with no mark may be any distance behind."""
+        if not (others := self.others()):
+            return {}
+        try:
+            commits = internals.commits(self._consumer, others)
+        except KafkaError as error:
+            log.warning("cannot tell how far the others are", extra=fields(error=str(error)))
+            return None
+        return {where.partition: _mark_in(commits.get(where)) for where in others}
 
     def commit(self) -> None:
         try:
@@ -105,17 +127,26 @@ class Progress(AsyncConsumerRebalanceListener):  # type: ignore[misc]
         return commits
 
     def _uncommitted(self) -> dict[TopicPartition, OffsetAndMetadata]:
+        note = "" if self.mark is None else f"{_MARK}{self.mark}"
+        tell_others = self.mark != self._committed_mark and bool(self.others())
         return {
-            self.where(number): OffsetAndMetadata(offset, "")
+            self.where(number): OffsetAndMetadata(offset, note)
             for number, offset in self.sent.items()
-            if offset != self._committed[number]
+            if tell_others or offset != self._committed[number]
         }
 
     def _succeeded(self) -> None:
-        self._committed = dict(self.sent)
+        self._committed, self._committed_mark = dict(self.sent), self.mark
         self._metrics.commits.labels("ok").inc()
 
     def _failed(self, error: KafkaError) -> None:
         self._metrics.commits.labels("failed").inc()
         self.last_commit_failed = True
         log.warning("commit failed", extra=fields(error=str(error)))
+
+
+def _mark_in(commit: OffsetAndMetadata | None) -> float:
+    try:
+        return int((commit.metadata or "").removeprefix(_MARK)) if commit else -math.inf
+    except ValueError:  # it was written by an earlier release, or by a tool that resets offsets
+        return -math.inf

@@ -1,6 +1,7 @@
 """The main loop of `ingest`: fetch, convert, put in order, send, commit."""
 
 import logging
+import math
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -9,8 +10,9 @@ from typing import Any
 from kafka.errors import KafkaError
 
 from monitor.ingest.forwarder import Forwarder
-from monitor.ingest.merging import Arrival, Merger
+from monitor.ingest.merging import PATIENCE, Arrival, Merger
 from monitor.ingest.metrics import IngestMetrics
+from monitor.ingest.pace import LEAD_MS, Pace
 from monitor.ingest.progress import Progress
 from monitor.logs import fields
 from monitor.messages.foreign.convert import Converter
@@ -43,6 +45,7 @@ class Service:
         self._fetched: dict[int, int] = {}  # by partition: the offset of the next message
         self._loop, self._last_commit = MainLoop(self.source), time.monotonic()
         self._committed_stamp, self._stalls = 0, StallWatch()
+        self._told_mark: int | None = None
         self.metrics = IngestMetrics(self._lags)
 
     def health(self) -> Health:
@@ -127,6 +130,9 @@ class Service:
         if progress.in_group and progress.to_resume:
             progress.resume()  # it seeks, so what was just fetched comes again
             self._merger, self._fetched = Merger(progress.sent), dict(progress.sent)
+            # The partitions of a worker that has crashed move on only once its session is over.
+            self._pace = Pace(progress.marks_of_others, self.source.session_timeout + PATIENCE)
+            self._told_mark = None
             assert self._probe
             self._probe.partitions = list(progress.sent)
         elif progress.active:
@@ -167,14 +173,32 @@ class Service:
             # Transaction markers take offsets too, and only the consumer sees them go by.
             return bool((self._consumer.position(where, timeout_ms=0) or 0) < end)
 
-        arrivals = self._merger.take(has_more, known_at, _MOST_PER_TURN)
+        merger, wall_ms = self._merger, int(time.time() * 1000)
+        first = merger.next_stamp
+        limit = math.inf if first is None else self._pace.limit(first, wall_ms, now)
+        arrivals = merger.take(has_more, known_at, _MOST_PER_TURN, limit)
         self._forwarder.send(arrivals)
         for arrival in arrivals:
             progress.sent[arrival.record.partition] = arrival.record.offset + 1
+        if merger.at_limit:
+            progress.mark = merger.next_stamp
+        elif merger.next_stamp is None and not any(map(has_more, progress.sent)):
+            progress.mark = wall_ms
+        elif arrivals:
+            progress.mark = min(arrivals[-1].order[0], wall_ms)
         stamp = arrivals[-1].record.timestamp if arrivals else self._committed_stamp
-        if max(now - self._last_commit, (stamp - self._committed_stamp) / 1000) > _COMMIT_INTERVAL:
+        since = max(now - self._last_commit, (stamp - self._committed_stamp) / 1000)
+        if since > _COMMIT_INTERVAL or self._others_need_the_mark(progress):
             progress.commit()
             self._last_commit, self._committed_stamp = time.monotonic(), stamp
+            self._told_mark = progress.mark
+
+    def _others_need_the_mark(self, progress: Progress) -> bool:
+        """A worker that waits must say where, or two could wait for each other."""
+        mark, told = progress.mark, self._told_mark
+        if mark is None or mark == told or not progress.others():
+            return False
+        return told is None or self._merger.at_limit or abs(mark - told) > LEAD_MS / 2
 
     def _pause_those_ahead(self, progress: Progress) -> None:
         paused = self._consumer.paused()
