@@ -36,7 +36,8 @@ def analyze(states: "pd.DataFrame", **options: Any) -> "Analysis":
     """Replay a DataFrame of states. The result has `.pairs`, `.episodes` and `.summary`.
 
     Options are settings, such as `max_decel=4.0`, and `columns`, `units`, `reference`, `positions`
-    and `time_format` for a table that is not in the native columns. Bad input raises ValueError.
+    and `time_format` for a table that is not in the native columns. `conditions` is a file, a
+    DataFrame or a list of messages. Bad input raises ValueError.
     """
     from monitor.analysis import analyze_frame
 

@@ -20,7 +20,16 @@ from monitor.traces.options import ReadOptions
 from monitor.traces.reading import from_frame
 from monitor.traces.trace import Trace
 
-_MAPPING = ("columns", "units", "classes", "layout", "reference", "positions", "time_format")
+_MAPPING = (
+    "columns",
+    "units",
+    "classes",
+    "layout",
+    "reference",
+    "positions",
+    "time_format",
+    "conditions",
+)
 _UNBOUNDED = ("peak_demand", "min_ttc", "max_drac", "max_mdrac", "min_time_gap")
 
 

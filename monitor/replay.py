@@ -63,10 +63,18 @@ def replay(
 ) -> tuple[Summary, list[Episode]]:
     """The closed episodes come in order of their start."""
     check_step(trace, settings)
+    for condition in trace.conditions:
+        condition.condition.check_surface(settings.surfaces)
     settings, followers = settings_for(trace, settings), selection_for(trace, selection)
     tally = tally or Tally()
     check = CrossCheck(trace.stated_leaders, followers) if trace.stated_leaders else None
-    results = offline.run(trace.recorded(), settings, selection=followers, open_messages=False)
+    results = offline.run(
+        trace.recorded(),
+        settings,
+        selection=followers,
+        open_messages=False,
+        conditions=trace.conditions,
+    )
     for result in with_incidents(results, settings, trace.untrusted_roads):
         for output in (tally.add, *outputs, *([check.add] if check else [])):
             output(result)

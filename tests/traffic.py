@@ -14,6 +14,7 @@ from monitor.messages.speedless import SpeedlessRoads
 from monitor.pipeline import offline, snapshot
 from monitor.pipeline.online import Pipeline
 from monitor.settings import Settings
+from monitor.traces.conditions_file import read_conditions
 
 
 def state(time, id, position, speed=20.0, lane=1, road="r", **more):
@@ -71,6 +72,10 @@ def messages(rows, encoding):
     return made
 
 
+def condition(time, road="r", **reading):
+    return {"road": road, "time": time, "condition": reading}
+
+
 def disordered(sent, seed, delay=1.9, repeats=0.1):
     """Each message held up by as much as `delay` seconds, and some sent twice."""
     chance = random.Random(seed)
@@ -86,10 +91,12 @@ class Outcome:
     closed: dict = field(default_factory=dict)
     dropped: Counter = field(default_factory=Counter, compare=False)
     events: Counter = field(default_factory=Counter, compare=False)
+    conditions: list = field(default_factory=list, compare=False)  # as `record` saves them
     used: int = field(default=0, compare=False)
 
     def add(self, result):
         self.used += result.used
+        self.conditions += [json.loads(condition.as_json()) for condition in result.conditions]
         for tally, counts in ((self.dropped, result.dropped), (self.events, result.events)):
             for (_, name), count in counts.items():
                 tally[name] += count
@@ -119,9 +126,10 @@ class Outcome:
         return sorted(self.closed.values(), key=lambda e: (e.start, e.road, e.follower))
 
 
-def replayed(rows, batch_states=100_000, **settings):
+def replayed(rows, batch_states=100_000, conditions=(), **settings):
     outcome = Outcome()
-    for result in offline.run(states_of(rows), Settings(**settings), batch_states):
+    states, given = states_of(rows), read_conditions(conditions)
+    for result in offline.run(states, Settings(**settings), batch_states, conditions=given):
         outcome.add(result)
     return outcome
 
@@ -140,7 +148,8 @@ class Feed:
             values = [value for *_, value in sent[start:][:batch]]
             decoded = decode(values, self.settings.limits, self._speedless)
             assert not decoded.rejections
-            self._add(self.pipeline.push(decoded.states, now, decoded.message, decoded.whole))
+            arrived = decoded.message, decoded.whole, decoded.conditions
+            self._add(self.pipeline.push(decoded.states, now, *arrived))
             if restoring:
                 self.pipeline = snapshot.load(snapshot.dump(self.pipeline), self.settings)
         return self

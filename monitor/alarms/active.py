@@ -13,6 +13,7 @@ from monitor.alarms.sentence import sentence
 from monitor.arrays import Floats
 from monitor.columns.sorting import ranges
 from monitor.columns.states import COORDINATES, TICKS_PER_SECOND
+from monitor.conditions.sentence import condition_sentence
 from monitor.pipeline.joining import ALARM_CALM
 from monitor.pipeline.pair_events import FIGURES, PairEventJoiner, PairEvents
 from monitor.pipeline.pairing import Paired
@@ -70,13 +71,16 @@ class ActiveAlarms:
 def raised_alarms(events: PairEvents) -> Iterator[Alarm]:
     """Yields the message that raises each of these alarms."""
     columns = {name: column.tolist() for name, column in events.columns()}
-    numbers = [name for name in (*FIGURES, "position", *COORDINATES) if name in columns]
+    numbers = [
+        name for name in (*FIGURES, "position", *COORDINATES, "decel_scale") if name in columns
+    ]
     for row in range(len(events)):
         figures = {name: columns[name][row] for name in numbers}
         values: dict[str, Any] = {n: v if math.isfinite(v) else None for n, v in figures.items()}
         road, follower, leader = (columns[name][row] for name in ("road", "follower", "leader"))
         tick = columns["start"][row]
         identity = json.dumps([road, follower, leader, tick, round(figures["position"], 2)])
+        source = columns["condition_source"][row] or None if events.condition_source else None
         yield Alarm(
             id=hashlib.blake2b(identity.encode(), digest_size=12).hexdigest(),
             status="raised",
@@ -86,7 +90,9 @@ def raised_alarms(events: PairEvents) -> Iterator[Alarm]:
             leader=leader,
             time=tick / TICKS_PER_SECOND,
             start=tick / TICKS_PER_SECOND,
-            explanation=sentence(follower, leader, figures),
+            condition_source=source,
+            explanation=sentence(follower, leader, figures)
+            + condition_sentence(values.get("decel_scale"), source),
             **values,
         )
 

@@ -1,7 +1,8 @@
 """States in, alarms out, with no wait for late states."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,8 @@ from monitor.columns.counts import Counts
 from monitor.columns.frames import Frames
 from monitor.columns.sorting import order_by
 from monitor.columns.states import TICKS_PER_SECOND, States
+from monitor.conditions.condition import Condition
+from monitor.errors import InputError
 from monitor.incidents.live import LiveIncidents
 from monitor.pipeline.dormant import Dormant
 from monitor.pipeline.pairing import Paired, Pairing, PairingState
@@ -82,6 +85,12 @@ class AlarmEngine:
         if not len(complete := np.flatnonzero((serial > 0) & ~fragmented)):
             return []
         return self._judge_frames(arrived.select(complete), now)
+
+    def add_conditions(self, conditions: Iterable[Condition]) -> None:
+        """Takes them from the topic or from the record, which reports those that are unusable."""
+        for condition in conditions:
+            with suppress(InputError):
+                self._pairing.schedule.add(condition.model_copy(update={"applied_from": None}))
 
     def wait(self, now: float) -> float | None:
         """Returns the seconds until waiting states may be due, or None if there are none."""
@@ -168,6 +177,7 @@ class AlarmEngine:
 
     def _forget(self, roads: list[str]) -> None:
         self._silent.forget(roads)
+        self._pairing.schedule.forget(roads)
         self._progress.end([self._clocks.by_road.pop(road).serial for road in roads])
 
     def _tracks(self, roads: Collection[str]) -> list[int]:

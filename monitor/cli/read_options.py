@@ -35,6 +35,10 @@ SumoRoutes = Annotated[
 SumoNet = Annotated[
     Path | None, _flag("--sumo-net", "SUMO network: leaders across edges.", metavar="FILE")
 ]
+Conditions = Annotated[
+    Path | None,
+    _flag("--conditions", "Road conditions, as JSON Lines or a table.", metavar="FILE"),
+]
 Mapping = Annotated[
     str | None,
     _flag(
@@ -118,6 +122,7 @@ _FLAGS: dict[str, Any] = {
     "column": Column,
     "unit": Unit,
     "kind": Kind,
+    "conditions": Conditions,
     "layout": Layout,
     "sheet": Sheet,
     "reference": Reference,

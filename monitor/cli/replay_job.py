@@ -12,6 +12,7 @@ from typing import BinaryIO, Literal
 
 from monitor.cli import memory
 from monitor.cli.progress import progress
+from monitor.conditions.schedule import EVERY_ROAD
 from monitor.errors import InputError
 from monitor.outputs.pair_table import SCHEMA, PairTable
 from monitor.outputs.summary_text import as_text
@@ -145,9 +146,15 @@ def _publish(trace: Trace, settings: Settings, to: Outputs) -> None:
     from monitor.stream.playback import play
 
     check_step(trace, settings)
+    roads = trace.states.road.compact().names.to_pylist()
+    conditions = [  # a message is keyed by its road, so it needs one
+        condition.model_copy(update={"road": road})
+        for condition in trace.conditions
+        for road in (roads if condition.road == EVERY_ROAD else [condition.road])
+    ]
     with progress("Sending") as show:
         advance = _counting(show, trace.ledger.states)
-        sent = play(trace.recorded(), settings, to.encoding, to.speed, advance)
+        sent = play(trace.recorded(), settings, to.encoding, to.speed, advance, conditions)
     topic = settings.kafka.topic
     print(f"Sent {sent.states:,} states in {sent.messages:,} messages to {topic}", file=sys.stderr)
 

@@ -1,5 +1,6 @@
 """An incident in words."""
 
+from monitor.conditions.sentence import condition_sentence
 from monitor.pipeline.published import Episode, Incident
 
 
@@ -33,6 +34,7 @@ def sentence(incident: Incident) -> str:
     else:
         what = f"{who} was about to run into {incident.leader} {where}: {impact} was predicted, "
         what += "and no crash was seen."
+    what += condition_sentence(incident.decel_scale, incident.condition_source)
     return what + _UNFINISHED.get(incident.reason or "", "")
 
 

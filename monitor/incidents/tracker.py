@@ -18,6 +18,7 @@ from monitor.incidents.grouping import RoadIncidents, Step
 from monitor.incidents.places import points
 from monitor.pipeline.pairing import Paired
 from monitor.pipeline.published import Incident
+from monitor.pipeline.tested import Pairs
 from monitor.settings import Settings
 
 # Incidents look this often for other pairs' alarms, of which a storm has too many for every step.
@@ -169,22 +170,33 @@ def _steps(paired: Paired, rows: Ints, evidence: Evidence | None) -> Iterator[tu
         points(followers).tolist(),
         pairs.impact_speed.take(rows).tolist(),
     )
-    findings = _findings(evidence[entry[entry >= 0]], followers[entry >= 0]) if evidence else ()
+    found_here = entry >= 0
+    findings: Iterable[tuple[Any, ...]] = ()
+    if evidence:
+        findings = _findings(
+            evidence[entry[found_here]], followers[found_here], pairs[rows[found_here]]
+        )
     for number, figures, found in zip_longest(
         pairs.step.take(rows).tolist(), zip(*columns, strict=True), findings
     ):
         yield number, Step(*figures, *(found or ()))
 
 
-def _findings(evidence: Evidence, followers: States) -> Iterable[tuple[Any, ...]]:
+def _findings(evidence: Evidence, followers: States, pairs: Pairs) -> Iterable[tuple[Any, ...]]:
     """Returns the last four fields of each `Step`."""
     if (lap := followers.ring_length) is not None:
         position = np.where(lap > 0, followers.position % lap, followers.position)
         followers = replace(followers, position=position)
     given = {n: c.tolist() for n, c in followers.columns() if n in ("position", *COORDINATES)}
+    sources = [""] * len(pairs)
+    if pairs.decel_scale is not None and pairs.condition_source:
+        given["decel_scale"], sources = pairs.decel_scale.tolist(), pairs.condition_source.tolist()
     places = (
-        {"lane": lane} | {n: v for n, v in zip(given, values, strict=True) if not math.isnan(v)}
-        for lane, *values in zip(followers.lane.tolist(), *given.values(), strict=True)
+        {"lane": lane, "condition_source": source or None}
+        | {n: v for n, v in zip(given, values, strict=True) if not math.isnan(v)}
+        for lane, source, *values in zip(
+            followers.lane.tolist(), sources, *given.values(), strict=True
+        )
     )
     contact_speed = np.where(evidence.touching, evidence.closing, np.array(None))
     columns = evidence.predicted, evidence.crashed, contact_speed

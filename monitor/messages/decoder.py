@@ -10,14 +10,15 @@ from monitor.arrays import Bools, Ints
 from monitor.columns.sanitising import obstacles, sanitised
 from monitor.columns.states import States
 from monitor.columns.validation import screen
+from monitor.conditions.condition import Condition
 from monitor.messages.arrow_decoder import STARTS, ArrowBatch
 from monitor.messages.json_decoder import JsonBatch
 from monitor.messages.refusal import Refused, Rejection
 from monitor.messages.speedless import SpeedlessRoads
 from monitor.settings import Limits
 
-ENCODINGS = ("state", "frame", "arrow", "unreadable")
-_FRAME, _ARROW, _UNREADABLE = 1, 2, 3
+ENCODINGS = ("state", "frame", "arrow", "unreadable", "condition")
+_FRAME, _ARROW, _UNREADABLE, _CONDITION = 1, 2, 3, 4
 _BULK = 256  # messages tried as plain states at once; one that is not slows only these
 
 
@@ -29,6 +30,7 @@ class Decoded:
     rejections: list[Rejection]
     encodings: Counter[str]
     copies: int = 0  # how many of the states are those
+    conditions: Sequence[tuple[int, Condition]] = ()  # with their message numbers
 
 
 def decode(
@@ -75,5 +77,7 @@ def decode(
         copies, rows = obstacles(states[~usable])
         states, copied = States.concat([states[usable], copies]), len(copies)
         message = np.append(message[usable], message[~usable][rows])
-    counts = dict(zip(ENCODINGS, np.bincount(encoding, minlength=4).tolist(), strict=True))
-    return Decoded(states, message, encoding > 0, rejections, Counter(counts), copied)
+    conditions = json_batch.conditions
+    encoding[[number for number, _ in conditions]] = _CONDITION
+    counts = dict(zip(ENCODINGS, np.bincount(encoding, minlength=5).tolist(), strict=True))
+    return Decoded(states, message, encoding > 0, rejections, Counter(counts), copied, conditions)

@@ -15,6 +15,8 @@ from monitor.arrays import Ints
 from monitor.columns.labels import Labels
 from monitor.columns.states import FLAGS, REQUIRED, TEXTS, States
 from monitor.columns.validation import EXTRAS
+from monitor.conditions.condition import Condition
+from monitor.errors import InputError
 from monitor.messages.refusal import Refused, Rejection
 from monitor.messages.wire import Message, Vehicle
 from monitor.settings import Limits
@@ -45,6 +47,7 @@ class JsonBatch:
         self._messages: list[Message] = []
         self._numbers: list[int] = []
         self._salvage: list[Vehicle] = []
+        self.conditions: list[tuple[int, Condition]] = []  # with their message numbers
 
     def add(self, number: int, value: bytes) -> bool:
         """Takes a message, and says whether it is a frame. It raises Refused for an
@@ -58,6 +61,12 @@ class JsonBatch:
             message = _decode(value)
         except (ValueError, RecursionError):
             message = self._salvaged(number, value)
+        if _is_condition(message):
+            try:
+                self.conditions.append((number, Condition.checked(json.loads(value))))
+            except InputError as error:
+                raise Refused("bad_condition", error) from None
+            return False
         if message.vehicles is None:
             self._vehicles.append(message)
         else:
@@ -157,6 +166,11 @@ class JsonBatch:
             if problems:
                 self._rejections.append(Rejection(number, "wrong_type", problems[0], len(problems)))
         return message
+
+
+def _is_condition(message: Message) -> bool:
+    """A state or a frame may have a field of that name too, which is ignored."""
+    return isinstance(message.condition, dict) and message.id is None and message.vehicles is None
 
 
 def _converted(fields: Any, kind: type[_Wire]) -> _Wire:

@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 from monitor.columns.validation import REASONS as STATE_REASONS
 
-MESSAGE_REASONS = ("not_json", "bad_arrow", "wrong_type", "too_large", "too_deep")
+MESSAGE_REASONS = (
+    "not_json",
+    "bad_arrow",
+    "wrong_type",
+    "too_large",
+    "too_deep",
+    "bad_condition",
+    "too_many_conditions",
+)
 REASONS = (*MESSAGE_REASONS, *STATE_REASONS)
 
 

@@ -6,6 +6,7 @@ from msgspec import structs
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from monitor.columns.validation import MAX_TEXT_BYTES, RANGES
+from monitor.conditions.condition import Condition
 from monitor.pipeline.published import Alarm, Episode, Incident
 
 Name = Annotated[str, Field(min_length=1, max_length=MAX_TEXT_BYTES)] | int
@@ -93,6 +94,7 @@ def _episode_model() -> type[BaseModel]:
 MODELS: dict[str, type[BaseModel]] = {
     "state": State,
     "frame": Frame,
+    "condition": Condition,
     "episode": _episode_model(),
     "alarm": Alarm,
     "incident": Incident,

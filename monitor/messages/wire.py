@@ -3,6 +3,8 @@
 Every field is optional here, so that a missing one rejects a single state and not its frame.
 """
 
+from typing import Any
+
 from msgspec import Struct
 
 Name = str | int | None
@@ -36,3 +38,4 @@ class Message(Vehicle, omit_defaults=True, gc=False):
     road: Name = None
     time: float | None = None
     vehicles: list[Vehicle] | None = None
+    condition: Any = None  # with this, and no id or vehicles, it is a road condition

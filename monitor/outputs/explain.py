@@ -1,5 +1,6 @@
 """Why an episode failed, in words."""
 
+from monitor.conditions.sentence import condition_sentence
 from monitor.incidents.sentence import place as place
 from monitor.pipeline.published import Episode, Incident
 from monitor.safety.braking_paths import BrakingPaths
@@ -59,7 +60,7 @@ def explain(episode: Episode) -> str:
         sentences.append(f"They overlapped by {-episode.min_gap:.2f} m{either}.")
     if episode.suspect:
         sentences.append(f"It may be a tracking fault: {SUSPICIONS[episode.suspect]}.")
-    return " ".join(sentences)
+    return " ".join(sentences) + condition_sentence(episode.decel_scale, episode.condition_source)
 
 
 def _worst_case(episode: Episode) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from monitor.arrays import Floats
 from monitor.errors import listing
 from monitor.outputs import caveats, noise_text
+from monitor.outputs.conditions_seen import ConditionSeen
 from monitor.outputs.intervals import rate_interval
 from monitor.outputs.noise_text import RoadNoise
 from monitor.outputs.tally import Tally
@@ -56,6 +57,8 @@ class Summary:
     max_drac: float | None
     untrusted_roads: list[str]
     noise: dict[str, RoadNoise]
+    conditions: list[ConditionSeen]
+    mean_decel_scale: float | None
     rule: str
     files: dict[str, str]
     selection: str | None
@@ -101,7 +104,8 @@ def summarize(trace: Trace, tally: Tally, settings: Settings, selection: Selecti
         assumptions.append("A rejected row is in no pair, so a conflict of its own is not seen.")
     warnings = [*ledger.warnings, *caveats.warnings(trace.states, tally, settings)]
     settled = {*trace.untrusted_roads, *trace.roads_without_speeds}
-    warnings += noise_text.warnings(tally.noise)
+    warnings += noise_text.warnings(tally.noise) + tally.conditions.warnings(trace.conditions)
+    assumptions += tally.conditions.assumptions(tally.pairs)
     if untrusted := [road for road in tally.untrusted_roads() if road not in settled]:
         warnings.append(
             f"For part of the time, vehicles on {listing(untrusted, 8)} do not move as their "
@@ -146,6 +150,10 @@ def summarize(trace: Trace, tally: Tally, settings: Settings, selection: Selecti
         max_drac=tally.max_drac if tally.pairs > tally.counts["overlaps"] else None,
         untrusted_roads=sorted({*trace.untrusted_roads, *untrusted}),
         noise=_noise(tally),
+        conditions=tally.conditions.entries(),
+        mean_decel_scale=round(1 - tally.conditions.lost_braking / tally.pairs, 6)
+        if tally.pairs
+        else None,
         rule=settings.rule,
         files=trace.formats,
         selection=str(selection) or None,

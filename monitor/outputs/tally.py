@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.columns.labels import Labels
 from monitor.columns.states import TICKS_PER_SECOND
+from monitor.outputs.conditions_seen import ConditionsSeen
 from monitor.outputs.timeline import Timeline
 from monitor.pipeline.published import Episode, Incident
 from monitor.pipeline.results import Result
@@ -41,6 +42,7 @@ class Tally:
     verdicts: Counter[tuple[str, bool]] = field(default_factory=Counter)  # by road and soundness
     # By road: the latest verdict that found noise, or else the latest of all.
     noise: dict[str, Noise] = field(default_factory=dict)
+    conditions: ConditionsSeen = field(default_factory=ConditionsSeen)
     timeline: Timeline = field(default_factory=Timeline)
 
     @property
@@ -79,6 +81,7 @@ class Tally:
         if result.tested:
             self._add_tested(result.tested)
             self._add_map_fit(result.tested)
+            self.conditions.add(result.tested)
         if closed := [episode for episode in result.episodes if episode.status == "closed"]:
             self.episodes += closed
             self.timeline.add_episodes(closed)

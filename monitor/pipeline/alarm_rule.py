@@ -41,6 +41,7 @@ def sound(
     leaders: States,
     acceleration: Floats,
     following: Following,
+    max_decel: Floats,
     settings: AlarmSettings,
     filtered: Corrections | None,
 ) -> tuple[Bools, Floats, Floats]:
@@ -49,7 +50,6 @@ def sound(
     `followers` and `leaders` are the same vehicles, with the speeds to assume in either role.
     """
     assert followers.response_time is not None
-    assert followers.max_decel is not None
     follower, leader, gap = following.follower, following.leader, following.gap
     speed, offset = leader_speed, leader_offset = _as_reported(followers, acceleration)
     if leaders is not followers:
@@ -68,7 +68,7 @@ def sound(
         leader_speed = leader_speed + by_speed.take(leader)
         leaders_own = leaders_own + zero_for_nan(filtered.acceleration_margin.take(leader))
     motion = gap, speed, leader_speed
-    max_decel, tau = pick(followers.max_decel, follower), pick(followers.response_time, follower)
+    tau = pick(followers.response_time, follower)
     needed = needed_decel(*motion, own, leaders_own, tau, settings.margin)
     impact = impact_speed(*motion, leaders_own, max_decel, tau)
     alarm = ~(needed <= settings.brake_share * max_decel)

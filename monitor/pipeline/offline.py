@@ -10,6 +10,8 @@ from monitor.arrays import Bools
 from monitor.columns.frames import Frames
 from monitor.columns.sorting import run_starts
 from monitor.columns.states import States, ticks
+from monitor.conditions.condition import Condition
+from monitor.conditions.schedule import Schedule
 from monitor.pipeline.dormant import Dormant
 from monitor.pipeline.joining import ALARM_CALM
 from monitor.pipeline.pair_events import PairEventJoiner
@@ -51,9 +53,11 @@ def run(
     selection: Selection | None = None,
     *,
     open_messages: bool = True,
+    conditions: Iterable[Condition] = (),
 ) -> Iterator[Result]:
     """Yields a result for each batch. Every episode and alarm is over by the last one."""
     pairing, stages = Pairing(settings), Stages(settings, selection or Selection())
+    pairing.schedule = Schedule(settings, conditions)
     alarms = PairEventJoiner(ALARM_CALM)
     built = ahead(batches(_parts(states), settings, batch_states, Result))
     followed = _followed(_estimated(built, pairing.tracker), pairing)

@@ -1,13 +1,18 @@
 """The pipeline for states that arrive as time passes: late, twice, and out of order."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from monitor.arrays import Bools, Ints
 from monitor.columns.frames import Frames
 from monitor.columns.states import States, ticks
+from monitor.conditions.condition import Condition
+from monitor.conditions.schedule import TooManyConditionsError
+from monitor.errors import InputError
 from monitor.pipeline.dormant import Dormant
 from monitor.pipeline.pairing import Pairing
 from monitor.pipeline.results import Result
@@ -99,15 +104,21 @@ class Pipeline:
         ]
 
     def push(
-        self, states: States, now: float, message: Ints | None = None, whole: Bools | None = None
+        self,
+        states: States,
+        now: float,
+        message: Ints | None = None,
+        whole: Bools | None = None,
+        conditions: Sequence[tuple[int, Condition]] = (),
     ) -> Result:
-        """Takes screened states in order of arrival.
+        """Takes screened states in order of arrival, and conditions with their message numbers.
 
         `message` is each row's message number, and `whole[number]` says whether that message
         holds whole frames. Without them, the states are one message of whole frames.
         """
-        result = Result()
+        result, waiting = Result(), deque(conditions)
         if not len(states):
+            self._add_conditions(waiting, FOREVER, result)
             return result
         self._start_timers(now)
         if message is None or whole is None:
@@ -122,9 +133,19 @@ class Pipeline:
 
         arrivals = frames.for_admission(whole[message])
         self._wake(roads := dict.fromkeys(arrivals[0]))
-        rulings = map(self.clocks.admit, *arrivals)
+
+        def admit(number: int, *arrival: Any) -> tuple[Admission, int]:
+            self._add_conditions(waiting, number, result)
+            return self.clocks.admit(*arrival)
+
+        rulings = (
+            map(admit, message.tolist(), *arrivals)
+            if waiting
+            else map(self.clocks.admit, *arrivals)
+        )
         refused = message[self.buffer.add(frames, rulings, result) == Admission.TOO_MANY_ROADS]
         result.refused |= dict.fromkeys(refused.tolist(), "too_many_roads")
+        self._add_conditions(waiting, FOREVER, result)
         touched = [clock for road in roads if (clock := self.clocks.by_road.get(road))]
         for clock in touched:
             clock.heard, clock.idle = now, False
@@ -177,7 +198,24 @@ class Pipeline:
             del self.clocks.by_road[road]
         for timer in (self.heard, self._awake, self._busy):
             timer.forget(names)
+        self.pairing.schedule.forget(names)
         return result
+
+    def _add_conditions(
+        self, waiting: deque[tuple[int, Condition]], before: int, result: Result
+    ) -> None:
+        """Takes those sent before this message. Lateness is judged there, wherever batches end."""
+        while waiting and waiting[0][0] < before:
+            number, condition = waiting.popleft()
+            clock = self.clocks.by_road.get(condition.road)
+            progress = (clock.watermark, clock.tested_until) if clock else ()
+            try:
+                if added := self.pairing.schedule.add(condition, *progress):
+                    result.conditions.append(added)
+            except TooManyConditionsError as error:
+                result.bad_conditions.append((number, "too_many_conditions", str(error)))
+            except InputError as error:
+                result.bad_conditions.append((number, "bad_condition", str(error)))
 
     def _start_timers(self, now: float) -> None:
         if self._timers_run:

@@ -43,6 +43,8 @@ class PairEvents(Columns):
     lon: Floats | None = None
     x: Floats | None = None
     y: Floats | None = None
+    decel_scale: Floats | None = None
+    condition_source: Labels | None = None
 
     @classmethod
     def of_steps(cls, steps: Steps, vehicles: States, pairs: Pairs) -> Self:
@@ -57,6 +59,8 @@ class PairEvents(Columns):
             lane=vehicles.lane.take(follower),
             follower=vehicles.id.take(follower),
             leader=vehicles.id.take(pairs.leader),
+            decel_scale=pairs.decel_scale,
+            condition_source=pairs.condition_source,
             **{name: getattr(pairs, name) for name in FIGURES},
             **{name: column.take(follower) for name, column in places if column is not None},
         )

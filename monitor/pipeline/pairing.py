@@ -9,8 +9,11 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.assumptions import accuracies, by_vehicle, filled_in, pick
 from monitor.columns.states import States, ticks
+from monitor.conditions.coverage import Coverage, covered
+from monitor.conditions.schedule import Schedule
 from monitor.pipeline.alarm_rule import accelerations, sound
 from monitor.pipeline.artefacts import Artefact, ClosePairs, find_artefacts
+from monitor.pipeline.brakes import Brakes
 from monitor.pipeline.hindsight import allowance, in_hindsight
 from monitor.pipeline.history import MEMORY, Carried, History
 from monitor.pipeline.stuck_speeds import find_doubtful, find_stuck, speeds_to_test
@@ -43,6 +46,7 @@ class Paired:
     trust_steps: list[int]  # at which each of those verdicts was reached
     noise: StepNoise
     vehicles_then: States  # before any smoothing
+    conditions: Coverage | None
 
     def without_hindsight(self, pairs: Pairs) -> "Paired":
         """Returns these steps, with some of their pairs, as live alarms saw them."""
@@ -89,6 +93,7 @@ class Pairing:
         self.settings, self.leaders, self.tracker = settings, Leaders(settings), Tracker(settings)
         self.carried, self.close = Carried.empty(), ClosePairs.empty()
         self.trust: dict[int, Trust] = {}
+        self.schedule = Schedule(settings)  # by road, and not by clock: it may come before traffic
 
     @property
     def state(self) -> PairingState:
@@ -128,13 +133,17 @@ class Pairing:
         roads = frames.road.tolist() if verdicts else []
 
         stuck, moving_at = find_stuck(history, accuracy)
-        vehicles, followers, leaders = speeds_to_test(vehicles, stuck, moving_at, by_coordinates)
+        vehicles, followers, leaders = speeds_to_test(
+            replace(recorded, vehicles=vehicles), stuck, moving_at, by_coordinates
+        )
         so_far = vehicles, followers, leaders
         if recorded is not following:
-            so_far = speeds_to_test(following.vehicles, stuck, moving_at, by_coordinates)
+            so_far = speeds_to_test(following, stuck, moving_at, by_coordinates)
         acceleration = accelerations(so_far[0], history, settings.alarm.window, filtered)
-        alarms = sound(*so_far[1:], acceleration, following, settings.alarm, filtered)
-        pairs = self._pairs(estimated, recorded, followers, leaders, acceleration, *alarms)
+        conditions = covered(self.schedule, frames)
+        brakes = Brakes.of(following, conditions)
+        alarms = sound(*so_far[1:], acceleration, following, brakes.own, settings.alarm, filtered)
+        pairs = self._pairs(estimated, recorded, followers, leaders, brakes, acceleration, *alarms)
         if recorded is not following:
             speeds = so_far[1].speed.take(pairs.follower), so_far[2].speed.take(pairs.leader)
             pairs = replace(
@@ -166,6 +175,7 @@ class Pairing:
             [step for step, _ in verdicts],
             estimated.noise,
             so_far[0],
+            conditions,
         )
 
     def _pairs(
@@ -174,6 +184,7 @@ class Pairing:
         following: Following,
         followers: States,
         leaders: States,
+        brakes: Brakes,
         acceleration: Floats,
         alarm: Bools,
         needed: Floats,
@@ -181,14 +192,13 @@ class Pairing:
     ) -> Pairs:
         settings, steps = self.settings, estimated.steps
         follower, leader, gap = following.follower, following.leader, following.gap
-        assert followers.max_decel is not None
         assert followers.response_time is not None
         inputs = (
             gap,
             followers.speed.take(follower),
             leaders.speed.take(leader),
-            pick(followers.max_decel, follower),
-            pick(followers.max_decel, leader),
+            brakes.own,
+            brakes.leaders,
             pick(followers.response_time, follower),
         )
         tolerance = pick(by_vehicle(settings, steps, lambda road: road.gap_tolerance), follower)
@@ -213,4 +223,6 @@ class Pairing:
             impact_speed=impact,
             acceleration=acceleration.take(follower),
             leader_acceleration=acceleration.take(leader),
+            decel_scale=brakes.scale,
+            condition_source=brakes.source,
         )

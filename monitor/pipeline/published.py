@@ -25,6 +25,8 @@ _IMPACT = (
     "The highest closing speed at contact so far, if the leader keeps braking as it does and the "
     "follower brakes its hardest after its response time; 0 if they would not touch."
 )
+_SCALE = "The factor that a road condition put on both vehicles' brakes; null if none did."
+_SOURCE = "Who reported that condition."
 _encode = json.Encoder().encode
 
 
@@ -77,6 +79,8 @@ class Episode(Struct, frozen=True, gc=False):
     x: float | None = None
     y: float | None = None
     impact_speed: Annotated[float | None, _IMPACT] = None
+    decel_scale: Annotated[float | None, _SCALE] = None
+    condition_source: Annotated[str | None, _SOURCE] = None
 
     def as_dict(self) -> dict[str, Any]:
         return structs.asdict(self)
@@ -116,6 +120,8 @@ class Alarm(BaseModel):
     y: float | None = None
     explanation: str
     impact_speed: float | None = Field(None, description=_IMPACT)
+    decel_scale: float | None = Field(None, description=_SCALE)
+    condition_source: str | None = Field(None, description=_SOURCE)
 
 
 class Incident(BaseModel):
@@ -148,4 +154,6 @@ class Incident(BaseModel):
     crash: bool
     crashes: int = Field(description="Pairs that have crashed.")
     crash_speed: float | None = Field(description="The closing speed of the hardest crash.")
+    decel_scale: float | None = Field(None, description=_SCALE)
+    condition_source: str | None = Field(None, description=_SOURCE)
     explanation: str

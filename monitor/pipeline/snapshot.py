@@ -8,6 +8,8 @@ import msgspec
 
 from monitor.columns.frames import FrameIndex, Frames
 from monitor.columns.states import States
+from monitor.conditions.condition import Condition
+from monitor.conditions.schedule import Schedule
 from monitor.pipeline.artefacts import ClosePairs
 from monitor.pipeline.episodes.figures import EpisodeFigures
 from monitor.pipeline.episodes.open import Identities, OpenEpisodes
@@ -45,6 +47,7 @@ class _Snapshot(_Header):
     held_frames: bytes
     awake: bytes  # a _Roads
     dormant: list[bytes]  # more of them
+    conditions: list[bytes] = []  # as messages
 
 
 class _Roads(msgspec.Struct):
@@ -75,6 +78,7 @@ def dump(pipeline: Pipeline) -> bytes:
         held_frames=FrameIndex(held.size, held.tick, ticket=pipeline.buffer.tickets).pack(),
         awake=_pack(pipeline.state),
         dormant=pipeline.dormant.packed(_pack),
+        conditions=[condition.as_json() for condition in pipeline.pairing.schedule],
     )
     return msgspec.msgpack.encode(snapshot)
 
@@ -90,6 +94,9 @@ def load(
     states = States.unpack(snapshot.held_states)
     pipeline.buffer.held = Frames(states, held.size, 0 * held.size, held.tick)
     pipeline.buffer.tickets, pipeline.stages.pairs_tested = held.ticket, snapshot.pairs_tested
+    pipeline.pairing.schedule = Schedule(
+        settings, map(Condition.model_validate_json, snapshot.conditions)
+    )
     for packed in snapshot.dormant:
         state = _unpack(packed)
         pipeline.dormant.put(state.clocks, state, packed)

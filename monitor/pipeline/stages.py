@@ -90,6 +90,7 @@ class Stages:
             stuck=paired.stuck,
             off_map=paired.off_map,
             noise=paired.noise,
+            conditions=paired.conditions,
         )
         episodes = lifecycle.advance(before.episodes, history, tested, self.settings, result)
         self.unfinished = Unfinished(awaited, episodes)

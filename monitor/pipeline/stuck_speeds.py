@@ -7,6 +7,7 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.states import States
 from monitor.pipeline.history import MEMORY, History
+from monitor.roads.leaders import Following
 from monitor.settings import MAX_SPEED
 
 # The positions must say another speed by this much, and by this share of the greater of the two.
@@ -51,13 +52,15 @@ def find_stuck(history: History, accuracy: Floats) -> tuple[Ints, Floats]:
 
 
 def speeds_to_test(
-    vehicles: States, stuck: Ints, moving_at: Floats, by_coordinates: Bools | None
+    following: Following, stuck: Ints, moving_at: Floats, by_coordinates: Bools | None
 ) -> tuple[States, States, States]:
     """Returns the vehicles as they are shown, as followers, and as leaders.
 
     Coordinates are measured, so their speed replaces a stuck one. A position along a lane may be
     what is stuck, or made up, so there each vehicle gets whichever speed is the more dangerous.
+    But if a follower falls short of its speed too, the two do not close, and both keep their own.
     """
+    vehicles = following.vehicles
     if not len(stuck):
         return vehicles, vehicles, vehicles
     stated = vehicles.speed.take(stuck)
@@ -71,7 +74,10 @@ def speeds_to_test(
         return replace(vehicles, speed=speed, report_speed=reported)
 
     faster = moving_at > stated
-    return corrected(measured), corrected(measured | faster), corrected(measured | ~faster)
+    slower = ~faster & ~np.isin(
+        stuck, following.leader[np.isin(following.follower, stuck[~faster])]
+    )
+    return corrected(measured), corrected(measured | faster), corrected(measured | slower)
 
 
 def find_doubtful(history: History, vehicles: States) -> Ints:

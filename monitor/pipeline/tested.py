@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats, Ints
+from monitor.columns.labels import Labels
 from monitor.columns.states import States
 from monitor.columns.table import Columns
+from monitor.conditions.coverage import Coverage
 from monitor.safety.safe_speed import Branch
 from monitor.settings import Trigger
 from monitor.tracking.meter import StepNoise
@@ -48,6 +50,8 @@ class Pairs(Columns):
     impact_speed: Floats
     acceleration: Floats
     leader_acceleration: Floats
+    decel_scale: Floats | None = None  # of a road condition, or NaN; the brakes above include it
+    condition_source: Labels | None = None
     artefact: Ints | None = None  # an `Artefact`: the tracks are no two vehicles in conflict
     # Where the figures above are smoothed, these are the ones that were known at the time.
     gap_then: Floats | None = None
@@ -122,6 +126,7 @@ class Tested:
     stuck: Ints  # rows of vehicles whose speed stays the same while their positions contradict it
     off_map: dict[str, Ints]  # rows of vehicles that their map does not fit, by diagnosis
     noise: StepNoise
+    conditions: Coverage | None
 
     @cached_property
     def counted_rows(self) -> dict[str, Ints]:

@@ -18,6 +18,7 @@ from monitor.settings.ingest import IngestSettings
 from monitor.settings.kafka import KafkaSettings
 from monitor.settings.origin import Origin
 from monitor.settings.section import Address, Section, merged
+from monitor.settings.surfaces import DEFAULT_SURFACES, GREATEST_SCALE, LEAST_SCALE
 
 # Bounds on what a road vehicle can be; anything past them is a fault or another unit.
 MAX_SPEED = 150.0
@@ -36,7 +37,7 @@ class RoadSettings(Section):
     """This is what can differ from road to road."""
 
     max_decel: Decel | None = None
-    decel_scale: float = Field(1.0, ge=0.05, le=2)
+    decel_scale: float = Field(1.0, ge=LEAST_SCALE, le=GREATEST_SCALE)
     response_time: float | None = Field(None, ge=MIN_RESPONSE_TIME, le=MAX_RESPONSE_TIME)
     gap_tolerance: float = Field(DEFAULT_GAP_TOLERANCE, ge=0, le=10)
     min_duration: float = Field(0.0, ge=0, le=3600)
@@ -71,6 +72,7 @@ class Limits(Section):
     nesting: int = Field(32, ge=3, le=200)
     vehicles_per_step: int = Field(100_000, ge=1)
     roads: int = Field(10_000, ge=1)
+    conditions_per_road: int = Field(256, ge=1)
     buffered_states: int = Field(2_000_000, ge=1)
 
 
@@ -82,6 +84,9 @@ class Settings(RoadSettings):
     warning_look_ahead: float = Field(DEFAULT_LOOK_AHEAD, ge=0, le=10)
     warning_margin: float = Field(DEFAULT_MARGIN, ge=0, le=100)
     kinds: dict[str, Kind] = DEFAULT_KINDS
+    surfaces: dict[str, Annotated[float, Field(ge=LEAST_SCALE, le=GREATEST_SCALE)]] = (
+        DEFAULT_SURFACES
+    )
     roads: dict[str, RoadSettings] = Field(default={})
     max_hole: float = Field(2.0, gt=0, le=60)
     max_silence: float = Field(10.0, gt=0, le=3600)
@@ -106,6 +111,8 @@ class Settings(RoadSettings):
         if isinstance(kinds := values.get("kinds"), dict):
             defaults = {name: kind.model_dump() for name, kind in DEFAULT_KINDS.items()}
             values["kinds"] = merged(defaults, {str(k).lower(): v for k, v in kinds.items()})
+        if isinstance(surfaces := values.get("surfaces"), dict):
+            values["surfaces"] = DEFAULT_SURFACES | {str(k).lower(): v for k, v in surfaces.items()}
         if isinstance(roads := values.get("roads"), dict):
             shared = {key: values[key] for key in RoadSettings.model_fields if key in values}
             values["roads"] = merged(dict.fromkeys(roads, shared), roads)

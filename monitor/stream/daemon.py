@@ -9,6 +9,7 @@ from contextlib import ExitStack, suppress
 from kafka import errors as kafka_errors
 from kafka.errors import KafkaError
 
+from monitor.conditions.schedule import Spells
 from monitor.logs import fields
 from monitor.outputs.live.server import Health
 from monitor.outputs.live.view import LiveView
@@ -63,6 +64,11 @@ class Daemon:
         """Returns where this process took over each of its partitions. Another thread calls it."""
         owned = dict(self._partitions.owned) if self._partitions else {}
         return {n: min(partition.first_offset, partition.offset) for n, partition in owned.items()}
+
+    def schedules(self) -> list[Spells]:
+        """Returns the road conditions of each of its partitions. Another thread calls it."""
+        owned = list(self._partitions.owned.values()) if self._partitions else []
+        return [partition.pipeline.pairing.schedule.spells for partition in owned]
 
     def run(self, stopping: Callable[[], bool], on_connected: Callable[[], None]) -> None:
         kafka = self._settings.kafka

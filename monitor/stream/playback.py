@@ -1,6 +1,7 @@
 """Plays a trace into Kafka."""
 
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from monitor.columns.assumptions import filled_in
 from monitor.columns.frames import Frames
 from monitor.columns.sorting import order_by, run_starts
-from monitor.columns.states import TICKS_PER_SECOND, States
+from monitor.columns.states import TICKS_PER_SECOND, States, ticks
+from monitor.conditions.condition import Condition
 from monitor.messages.encoder import Encoding
 from monitor.pipeline import offline
 from monitor.settings import Settings
@@ -22,9 +24,11 @@ def play(
     encoding: Encoding,
     speed: float,
     progress: Callable[[int], object],
+    conditions: Sequence[Condition] = (),
 ) -> StatePublisher:
     """Sends the steps that an offline replay tests, so that `watch` finds the same."""
     pacer, skipped, previous = Pacer(speed), 0.0, np.inf
+    waiting = deque(sorted(conditions, key=lambda condition: condition.time))
     with StatePublisher(settings.kafka, encoding) as publisher:
         for batch in offline.steps(states, settings):
             for steps in _instants(batch) if speed else [batch]:
@@ -32,6 +36,9 @@ def play(
                 # Nobody wants to sit through the months between two recordings.
                 skipped += max(time - previous - settings.max_silence, 0)
                 pacer.wait_until((previous := time) - skipped)
+                while waiting and ticks(waiting[0].time) <= steps.tick.max():
+                    condition = waiting.popleft()
+                    publisher.publish([(condition.road, condition.as_json())])
                 publisher.send(_with_overrides(steps, settings))
                 progress(len(steps.vehicles))
     return publisher

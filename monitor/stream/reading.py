@@ -1,6 +1,7 @@
 """Puts a partition's messages through its pipeline, and flushes roads that have fallen quiet."""
 
 import time
+from itertools import starmap
 from typing import Any
 
 from kafka import KafkaConsumer
@@ -104,11 +105,13 @@ class Reader:
         decoded = decode(values, self._limits, self._speedless)
         now = time.monotonic() + _MONOTONIC_TO_UNIX
         self._make_room(partition, decoded.states, now)
-        result = partition.pipeline.push(decoded.states, now, decoded.message, decoded.whole)
+        result = partition.pipeline.push(
+            decoded.states, now, decoded.message, decoded.whole, decoded.conditions
+        )
         partition.offset, partition.epoch = records[-1].offset + 1, records[-1].leader_epoch
         partition.changed = True
         self._reporter.result(partition, result)
-        for rejection in decoded.rejections:
+        for rejection in (*decoded.rejections, *starmap(Rejection, result.bad_conditions)):
             self._reporter.rejected(partition, records[rejection.message], rejection)
         for number, limit in result.refused.items():
             states = int((decoded.message == number).sum())

@@ -9,6 +9,7 @@ import numpy as np
 from kafka import TopicPartition
 
 from monitor.columns.states import States
+from monitor.conditions.condition import Condition
 from monitor.errors import InputError
 from monitor.messages.decoder import decode
 from monitor.messages.speedless import SpeedlessRoads
@@ -26,6 +27,7 @@ _REMEMBERED_COPIES = 200_000
 class Recording:
     messages: int = 0
     states: int = 0
+    conditions: int = 0
     left_out: Counter[str] = field(default_factory=Counter)
 
 
@@ -69,6 +71,7 @@ def record(
     stopping: Callable[[], bool],
     *,
     to_end: bool,
+    save_condition: Callable[[Condition], None],
 ) -> Recording:
     """Writes the states that `watch` would use, so that the trace replays to its result."""
     kafka, recording = settings.kafka, Recording()
@@ -83,6 +86,10 @@ def record(
         recording.states += len(states) - copies.among(states)
 
     def count(result: Result) -> None:
+        for condition in result.conditions:
+            save_condition(condition)
+        recording.conditions += len(result.conditions)
+        recording.left_out.update(reason for _, reason, _ in result.bad_conditions)
         for (_, reason), states in result.dropped.items():
             if reason not in _WRITTEN_ANYWAY:
                 dropped[reason] += states
@@ -122,7 +129,8 @@ def record(
                     copies.arrive(decoded.states[np.arange(-decoded.copies, 0)])
                 for rejection in decoded.rejections:
                     recording.left_out[rejection.reason] += rejection.states
-                count(pipelines[where].push(decoded.states, 0, decoded.message, decoded.whole))
+                arrived = decoded.message, decoded.whole, decoded.conditions
+                count(pipelines[where].push(decoded.states, 0, *arrived))
     for pipeline in pipelines.values():
         count(pipeline.finish())
     # What is neither written nor counted yet is whole frames that came twice.

@@ -15,6 +15,7 @@ from monitor.tracking.noise import NOISY_POSITION
 
 _OTHER_TRAFFIC, _OTHER_TRUCKS, _OTHER_BLINDNESS = 1.1, 0.05, 0.01
 _OTHER_NOISE = 1.5  # times
+_OTHER_BRAKES = 0.01
 _SHORT_RUN = 150.0  # seconds: in less, blocks are shorter than a cluster may be
 _MOST_SENTENCES = 12
 
@@ -85,10 +86,22 @@ def _differences(before: Side, after: Side) -> Iterator[str]:
             f"The sensor noise differs: before, {said[0]}; after, {said[1]}. Noise adds episodes "
             "and a filter removes slight ones, so part of any difference may be the sensor's."
         )
+    scales = [_mean_decel_scale(side) for side in (before, after)]
+    if abs(scales[0] - scales[1]) > _OTHER_BRAKES:
+        yield (
+            f"The road conditions differ: brakes were at {scales[0]:.0%} of the usual on average "
+            f"before, and at {scales[1]:.0%} after. Weaker brakes alone make more pairs fail."
+        )
     if roads_matter([before, after]):
         alone = sorted(set(before.driven["road"]) ^ set(after.driven["road"]))
         if alone:
             yield f"These roads are on one side only: {listing(alone, 8)}."
+
+
+def _mean_decel_scale(side: Side) -> float:
+    summaries = [run.summary for run in side.runs]
+    scaled = sum(summary.pairs * (summary.mean_decel_scale or 1) for summary in summaries)
+    return scaled / pairs if (pairs := sum(summary.pairs for summary in summaries)) else 1.0
 
 
 def _noise(side: Side) -> tuple[float, bool]:

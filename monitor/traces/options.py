@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from monitor.columns import units as known_units
 from monitor.columns.states import COORDINATES, DETAILS, FLAGS
@@ -54,6 +54,7 @@ class ReadOptions:
     delimiter: str | None = None
     decimal: Decimal | None = None
     header_line: int | None = None  # 0: there is no header
+    conditions: Any = None  # a file; from Python, also a DataFrame or messages as dicts
     join: bool | None = None  # whether several files are parts of one recording
     kinds: Mapping[str, Kind] = field(default_factory=lambda: DEFAULT_KINDS)  # from the settings
     filter: FilterMode = "auto"  # from the settings
@@ -61,8 +62,8 @@ class ReadOptions:
     @property
     def files(self) -> list[Path]:
         """These are the files that are read besides the traces."""
-        named = (self.sumo_routes, self.sumo_net, self.layout, self.mapping)
-        return [Path(name) for name in named if name]
+        named = (self.sumo_routes, self.sumo_net, self.layout, self.mapping, self.conditions)
+        return [Path(name) for name in named if isinstance(name, str | Path) and name]
 
     may_spill: bool = False  # the caller can take a trace that is kept on disk
     first_batch_only: bool = False  # a flag is being tried on the start of a table

@@ -12,6 +12,7 @@ from monitor.columns.validation import STANDSTILL_JITTER
 from monitor.errors import InputError, listing
 from monitor.traces import classes, plausibility
 from monitor.traces.advice import Adviser
+from monitor.traces.conditions_file import conditions_for
 from monitor.traces.formats import laid_out, registry
 from monitor.traces.formats.companions import tracks_name
 from monitor.traces.formats.mapped.mapping import MissingColumnError
@@ -36,7 +37,9 @@ def read_traces(
 ) -> Trace:
     """`progress` is told the share that is done, from 0 to 1."""
     found, remarks = _sources(paths, options)
+    conditions = conditions_for(paths, options)
     trace = _read(found, options, progress)
+    trace.conditions = conditions
     trace.ledger.warnings += remarks
     return trace
 
@@ -51,7 +54,9 @@ def read_each(paths: Sequence[Path], options: ReadOptions) -> Iterator[tuple[str
     for source in found:
         recordings.setdefault(source.stem, []).append(source)
     for stem, parts in recordings.items():
+        conditions = conditions_for([p for p in paths if p.name.startswith(f"{stem}.")], options)
         trace = _read(parts, options, None)
+        trace.conditions = conditions
         trace.ledger.warnings += remarks
         remarks = []
         yield stem, trace
@@ -66,7 +71,7 @@ def from_frame(frame: "pandas.DataFrame", options: ReadOptions) -> Trace:
     trace = _checked(partial(_read_frame, frame), _FRAME, options)
     merged = Merged(several=False)
     merged.add(trace, _FRAME)
-    return merged.finish()
+    return replace(merged.finish(), conditions=conditions_for([], options))
 
 
 def _read_frame(frame: "pandas.DataFrame", options: ReadOptions) -> Trace:

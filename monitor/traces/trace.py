@@ -11,6 +11,7 @@ import numpy as np
 from monitor.columns.labels import Labels
 from monitor.columns.spill_file import SpillFile
 from monitor.columns.states import States
+from monitor.conditions.condition import Condition
 from monitor.roads.across_lanes import connect
 from monitor.roads.lane_graph import LaneGraph
 from monitor.roads.visits import TrackOrder
@@ -63,6 +64,7 @@ class Trace:
     # Road: the point of a vehicle that its coordinates mark, where the format settles that.
     references: dict[str, str] = field(default_factory=dict)
     maps: dict[str, Path] = field(default_factory=dict)  # road: the map that its file holds
+    conditions: list[Condition] = field(default_factory=list)
     suggestions: list[Suggestion] = field(default_factory=list)  # not yet tried
     stated_leaders: StatedLeaders | None = None
     # Row by row, the file's own lanes, where vehicles are paired without them.

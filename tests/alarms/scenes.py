@@ -50,6 +50,7 @@ def watched(sent, batch=1, linger=5.0, left_out=None, **settings):
     for some in fetches:
         wait_until(some[-1][1])
         decoded = decode([value for *_, value in some], settings.limits, speedless)
+        engine.add_conditions(condition for _, condition in decoded.conditions)
         notices = engine.push(decoded.states, now, decoded.message, decoded.whole)
         seen.extend((now, notice.alarm) for notice in notices)
     wait_until(now + linger)

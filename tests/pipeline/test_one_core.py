@@ -12,10 +12,11 @@ from monitor.alarms.active import raised_alarms
 from monitor.columns.states import States
 from monitor.pipeline import offline, snapshot
 from monitor.settings import Settings
+from monitor.traces.conditions_file import read_conditions
 from tests.alarms.scenes import watched
 from tests.generated import ROGUE, Recipe
 from tests.outputs.scraped import Scraped
-from tests.traffic import Feed, replayed, states_of
+from tests.traffic import Feed, condition, messages, replayed, states_of
 
 RECIPES = [Recipe.drawn(seed) for seed in (95, 199, *range(58))]
 NOISY = [
@@ -68,8 +69,43 @@ def test_the_record_gives_what_replay_gives(recipe):
     assert untrusted == summary["untrusted_roads"] == ["r"] * (recipe.speed_factor != 1)
 
 
-def alarms_in_replay(rows):
-    results = offline.run(states_of(rows), Settings(), 500)
+def with_conditions(recipe, rows, sent, latest):
+    """Adds conditions from two sources, each sent up to `latest` seconds after its time."""
+    chance, conditions = random.Random(recipe.seed), []
+    for row in chance.sample([row for row in rows if row["id"] != ROGUE], 6):
+        stretch = {"from": row.get("position", 0) - 40, "to": row.get("position", 0) + 60}
+        circle = {name: row[name] for name in ("lat", "lon", "x", "y") if name in row}
+        place = chance.choice([{}, circle | {"radius": 60} if circle else stretch])
+        more = {"duration": chance.uniform(1, 8), "source": chance.choice("ab"), **place}
+        conditions.append(condition(row["time"], decel_scale=chance.uniform(0.2, 0.9), **more))
+        at = row["time"] + chance.uniform(-3, latest)
+        sent = [*sent, ("r", at, messages(conditions[-1:], "state")[0][2])]
+    return conditions, sorted(sent, key=lambda message: message[1])
+
+
+@pytest.mark.parametrize("recipe", RECIPES[2:14] + NOISY[:6], ids=named)
+def test_conditions_apply_live_as_their_recording_replays(recipe):
+    rows, sent = replace(recipe, clock_error=0).sent()
+    sent = with_conditions(recipe, rows, sent, latest=4)[1]
+    outcome = live(recipe, sent)[0]
+    assert len(outcome.conditions) == 6
+    assert outcome.conditions == Feed().send(sent).finish().conditions or recipe.quiet
+    assert outcome == replayed(rows, 200, outcome.conditions) != replayed(rows)
+
+
+@pytest.mark.parametrize(
+    "recipe", [r for r in RECIPES[2:12] if r.encoding != "own clocks"], ids=named
+)
+def test_punctual_conditions_give_the_same_alarms_live(recipe):
+    rows, sent = replace(recipe, clock_error=0).sent()
+    conditions, sent = with_conditions(recipe, rows, sent, latest=-0.1)
+    raised = [alarm for _, alarm in watched(sent, batch=None) if alarm.status == "raised"]
+    expected = alarms_in_replay(rows, conditions)
+    assert {(a.id, a.decel_scale) for a in raised} == {(a.id, a.decel_scale) for a in expected}
+
+
+def alarms_in_replay(rows, conditions=()):
+    results = offline.run(states_of(rows), Settings(), 500, conditions=read_conditions(conditions))
     return [a for result in results for events in result.alarms for a in raised_alarms(events)]
 
 

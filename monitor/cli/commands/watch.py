@@ -150,7 +150,8 @@ def watch(
     load_compiled_code()  # before /readyz answers, and before the alarm process is forked
     memory.tune()
     with (
-        Supervisor(settings, store, daemon.offsets) as alarmer,  # it forks: before any thread
+        # It forks, and so comes before any thread.
+        Supervisor(settings, store, daemon.offsets, daemon.schedules) as alarmer,
         serve(
             settings.listen, metrics.registry, live, lambda: alarmer.health(daemon.health())
         ) as url,
@@ -193,13 +194,22 @@ def record(
     stop, deadline = stop_requests(), math.inf
 
     from monitor.columns.states import States
+    from monitor.conditions.condition import Condition
     from monitor.stream import recorder
+    from monitor.traces.conditions_file import beside
     from monitor.traces.writer import TraceWriter
+
+    saved = beside(output)
+
+    def save(condition: Condition) -> None:
+        with saved.open("ab") as file:
+            file.write(condition.as_json() + b"\n")
 
     def begin() -> Callable[[States], None]:
         stop.is_set()  # from here on, stopping has to close the file
         # Not before, or a broker that is down would cost the user an earlier recording.
         writer = files.enter_context(TraceWriter(output))
+        saved.unlink(missing_ok=True)  # it belongs to the recording that is being replaced
         nonlocal deadline
         deadline = time.monotonic() + (math.inf if duration is None else duration)
         print(f"Recording {settings.kafka.topic} to {output}", file=sys.stderr)
@@ -209,15 +219,17 @@ def record(
         return stop.is_set() or time.monotonic() > deadline
 
     with ExitStack() as files:
-        recording = recorder.record(settings, begin, stopping, to_end=to_end)
+        recording = recorder.record(settings, begin, stopping, to_end=to_end, save_condition=save)
     print(f"Saved {recording.states:,} states from {recording.messages:,} messages")
+    if recording.conditions:
+        print(f"Saved {recording.conditions:,} road conditions in {saved}, which replay reads too")
     for reason, count in sorted(recording.left_out.items()):
         print(f"Left out {count:,}: {reason}")
 
 
 def schema(
     message: Annotated[
-        Literal["state", "frame", "episode", "alarm", "incident", "dead-letter"],
+        Literal["state", "frame", "condition", "episode", "alarm", "incident", "dead-letter"],
         Argument(help="The kind of message."),
     ],
 ) -> None:

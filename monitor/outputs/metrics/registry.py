@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator
+from itertools import chain
 
 from prometheus_client import (
     CollectorRegistry,
@@ -15,7 +16,7 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from monitor import __version__
-from monitor.outputs.metrics import families
+from monitor.outputs.metrics import conditions, families
 from monitor.outputs.metrics.road_table import RoadTable
 from monitor.outputs.metrics.status import RoadStatus, statuses
 from monitor.pipeline.results import Result
@@ -87,4 +88,4 @@ class Metrics(Collector):
         with self._lock:
             snapshot = self._table.snapshot(self._clock())
             places = self._table.places(snapshot.roads)
-        return families.of_roads(snapshot, *places)
+        return chain(families.of_roads(snapshot, *places), conditions.families(snapshot.conditions))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.arrays import Bools, Floats
+from monitor.conditions.coverage import Shown
 from monitor.outputs.metrics import places
 from monitor.outputs.metrics.by_road import Groups, Slots
 from monitor.outputs.metrics.counts import Recent, Totals
@@ -34,6 +35,7 @@ class Snapshot:
     motion_ratio: Floats
     untrusted: Bools
     noise: SensorNoise
+    conditions: dict[str, list[Shown]]  # of the roads that have any, and are not stale
     off_map: Floats  # a column for each diagnosis
     open_episodes: Floats
     open_suspect_episodes: Floats
@@ -75,6 +77,7 @@ class RoadTable:
         self._lanes = PlaceCounts(places.MAX_LANES, width=2)
         self._bins = PlaceCounts(places.MAX_POSITION_BINS)
         self._cells = PlaceCounts(places.MAX_CELLS, kept_for=places.CELL_KEPT_FOR)
+        self._conditions: dict[str, list[Shown]] = {}
         self._slots = Slots(
             *(self._totals, self._recent, self._latest, self._motion, self._map_fit),
             *(self._lanes, self._bins, self._cells, self._noise),
@@ -87,6 +90,8 @@ class RoadTable:
             self._recent.add(groups, self._totals.add_steps(groups), now)
             self._latest.set(groups, now)
             self._map_fit.add(groups, self._totals["states"])
+            if conditions := result.tested.conditions:
+                self._conditions.update(conditions.latest)
             places.add_lanes(self._lanes, groups, failing, now)
             if len(failing):
                 places.add_failures(self._bins, self._cells, groups, failing, now)
@@ -114,6 +119,7 @@ class RoadTable:
         self._slots.forget(roads)
         for road in roads:
             self._episodes.open.pop(road, None)
+            self._conditions.pop(road, None)
 
     def history(self, road: str, now: float) -> dict[str, object]:
         slot = self._slots.get(road)
@@ -136,6 +142,11 @@ class RoadTable:
             motion_ratio=self._motion.ratio[slots],
             untrusted=self._motion.untrusted[slots],
             noise=self._noise.rows(slots),
+            conditions={
+                road: self._conditions[road]
+                for road, silent_for in zip(roads, age, strict=True)
+                if road in self._conditions and silent_for <= self._max_silence
+            },
             off_map=self._map_fit.off_map[slots],
             open_episodes=np.array(list(map(len, opened)), float),
             open_suspect_episodes=np.array(list(map(sum, opened)), float),

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
+from monitor.columns.labels import Labels
 from monitor.columns.sorting import ranges
 from monitor.columns.states import COORDINATES
 from monitor.columns.table import Columns
@@ -61,6 +62,8 @@ class EpisodeFigures(Columns):
     lon: Floats | None = None
     x: Floats | None = None
     y: Floats | None = None
+    decel_scale: Floats | None = None
+    condition_source: Labels | None = None
 
     @classmethod
     def of_steps(cls, tested: Tested, history: History, rows: Ints) -> Self:
@@ -94,6 +97,8 @@ class EpisodeFigures(Columns):
             impact_speed=pairs.impact_speed,
             severity=np.where(np.isfinite(pairs.demand), pairs.demand, touching),
             peak_tick=tick,
+            decel_scale=pairs.decel_scale,
+            condition_source=pairs.condition_source,
             branch=pairs.branch,
             **{name: getattr(pairs, name) for name in AT_PEAK},
             **places,

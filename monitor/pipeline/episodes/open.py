@@ -61,7 +61,7 @@ class OpenEpisodes:
             },
             **{
                 name: _or_null(column, np.isfinite(column))
-                for name in (*EXTREMES, *COORDINATES, "impact_speed")
+                for name in (*EXTREMES, *COORDINATES, "impact_speed", "decel_scale")
                 if (column := getattr(figures, name)) is not None
             },
             "status": repeat(status),
@@ -77,6 +77,10 @@ class OpenEpisodes:
             "missed_by_stop_positions": (figures.stops_clear & (figures.severity > 1)).tolist(),
             "suspect": suspicions(figures.signs, figures.overlap_steps),
         }
+        if figures.condition_source:
+            columns["condition_source"] = [
+                name or None for name in figures.condition_source.tolist()
+            ]
         columns["version"] = repeat(1)
         return list(
             map(Episode, *(columns.get(n, repeat(None)) for n in Episode.__struct_fields__))

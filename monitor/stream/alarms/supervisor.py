@@ -11,6 +11,8 @@ from dataclasses import replace
 from typing import Any, Self
 
 from monitor.alarms.status import StatusStore, StatusUpdate
+from monitor.conditions.condition import Condition
+from monitor.conditions.schedule import Spells
 from monitor.incidents.sentence import cut_short
 from monitor.outputs.live.server import Health
 from monitor.pipeline.published import Alarm, Incident
@@ -28,9 +30,16 @@ class Supervisor:
     """Enter it before any thread is started or port opened, since it forks."""
 
     def __init__(
-        self, settings: Settings, store: StatusStore, offsets: Callable[[], dict[int, int]]
+        self,
+        settings: Settings,
+        store: StatusStore,
+        offsets: Callable[[], dict[int, int]],
+        schedules: Callable[[], list[Spells]] = list,
     ) -> None:
-        """`offsets` gives where the daemon began to read each partition that it owns."""
+        """`offsets` gives where the daemon began to read each partition that it owns, and
+        `schedules` their road conditions.
+        """
+        self._schedules = schedules
         self._settings, self._store, self._offsets = settings, store, offsets
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._supervise, name="alarms", daemon=True)
@@ -69,17 +78,25 @@ class Supervisor:
     def _start(self, method: str) -> None:
         context: Any = multiprocessing.get_context(method)
         self._line, theirs = context.Pipe()
+        self._told: Spells = {}
         inherited = self._line if method == "fork" else None
         self._process = context.Process(target=work, args=(self._settings, theirs, inherited))
         self._process.start()
         theirs.close()
+
+    def _new_conditions(self) -> list[Condition]:
+        """Returns the conditions of each road whose own have changed since they were last sent."""
+        now = {road: spells for some in self._schedules() for road, spells in some.items()}
+        told, self._told = self._told, now
+        return [s.condition for road in now if now[road] is not told.get(road) for s in now[road]]
 
     def _supervise(self) -> None:
         owed: list[Alarm] = []
         unclosed: list[Incident] = []
         while not self._stopping.wait(_INTERVAL):
             try:
-                self._line.send(Orders(self._offsets(), self._store.shown(), owed, unclosed))
+                offsets, shown = self._offsets(), self._store.shown()
+                self._line.send(Orders(offsets, shown, owed, unclosed, self._new_conditions()))
                 owed, unclosed = [], []
                 if not self._line.poll(_SILENCE):
                     raise TimeoutError

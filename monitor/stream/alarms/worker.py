@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from monitor import logs
 from monitor.alarms.active import Notice
 from monitor.alarms.engine import AlarmEngine
 from monitor.alarms.status import StatusUpdate
+from monitor.conditions.condition import Condition
 from monitor.messages.decoder import decode
 from monitor.messages.speedless import SpeedlessRoads
 from monitor.pipeline.published import Alarm, Incident
@@ -40,6 +42,8 @@ class Orders:
     shown: list[str] = field(default_factory=list)
     owed: list[Alarm] = field(default_factory=list)  # to clear what a dead predecessor had raised
     unclosed: list[Incident] = field(default_factory=list)  # the same for its incidents
+    # Those of the record that are news to this process. Its own reading skips any backlog.
+    conditions: list[Condition] = field(default_factory=list)
 
 
 def work(settings: Settings, line: Connection, daemons_end: Connection | None) -> None:
@@ -63,6 +67,7 @@ class _Worker:
         self._orders, self._ordered_at = Orders(), time.monotonic()
         self._lock, self._update = threading.Lock(), StatusUpdate("starting")
         self._owed: list[Alarm] = []
+        self._conditions: deque[Condition] = deque()
         self._incidents, self._speedless = IncidentOutlet(settings), SpeedlessRoads(settings)
         self._reading: frozenset[int] = frozenset()
         self._status = Path(f"/proc/{os.getppid()}/stat")
@@ -100,6 +105,7 @@ class _Worker:
         if wait:  # fetching each state as it comes would cost more than judging it
             time.sleep(min(wait, _FETCH_INTERVAL))
         records = tail.read(_POLL if wait is None else _FETCH_INTERVAL / 2)
+        engine.add_conditions(self._conditions.popleft() for _ in range(len(self._conditions)))
         if records and not self._in_force():
             tail.skipped, records = tail.skipped + len(records), []
         while records:
@@ -111,6 +117,7 @@ class _Worker:
             )
             stamps = np.array([record.timestamp for record in some]) / 1000
             stamps[stamps < 0] = now
+            engine.add_conditions(condition for _, condition in decoded.conditions)
             self._incidents.note_sources(decoded, some)
             self._publish(engine.push(decoded.states, now, decoded.message, decoded.whole, stamps))
         self._publish(engine.turn(time.time()))
@@ -157,7 +164,9 @@ class _Worker:
         """Answers in a thread, since a busy daemon may be slow to take an update."""
         with suppress(EOFError, OSError):
             while True:
-                self._orders, self._ordered_at = self._line.recv(), time.monotonic()
+                orders = self._line.recv()
+                self._conditions += orders.conditions  # before its partitions are read
+                self._orders, self._ordered_at = orders, time.monotonic()
                 self._owed += self._orders.owed
                 self._incidents.owed += self._orders.unclosed
                 with self._lock:

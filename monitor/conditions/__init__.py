@@ -1,0 +1,1 @@
+"""Road conditions: braking capability that follows the weather. See docs/conditions.md."""
