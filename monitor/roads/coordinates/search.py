@@ -21,7 +21,7 @@ from monitor.roads.tables import Table, concatenated
 
 _Result = TypeVar("_Result")
 _WORTH_A_THREAD = 1 << 14  # vehicles
-_ROUGH = 0.3  # an accuracy beyond which it matters whether there is a second lane at all
+_NOISY = 0.3  # an accuracy beyond which it matters whether there is a second lane at all
 
 
 def find_candidates(
@@ -38,7 +38,7 @@ def find_candidates(
     _at_once([partial(estimate_paths, half, vehicles, points) for half in halves])
     candidates = check_corridors(candidates, vehicles)
     lone = np.zeros(len(candidates), bool)
-    if vehicles["accuracy"].max() > np.float32(_ROUGH):
+    if vehicles["accuracy"].max() > np.float32(_NOISY):
         passings, lone = _lone_lanes(candidates, vehicles, *steps, passings)
     weigh(candidates, vehicles, points, odds_in_file(candidates, vehicles), lone)
     return candidates if on_map is None else _joined(candidates, on_map), passings
@@ -92,8 +92,8 @@ def _lone_lanes(
     accuracy, speed = (vehicles[name][[follower, leader]] for name in ("accuracy", "speed"))
     along = candidates["gap"] + vehicles["nose"][follower] + vehicles["tail"][leader]
     abreast = (along < np.clip(speed.min(axis=0) / 2, 2.5, 8)) & (speed.max(axis=0) > 3)
-    abreast &= (candidates["lateral"] > 2) & (accuracy.max(axis=0) > np.float32(_ROUGH))
+    abreast &= (candidates["lateral"] > 2) & (accuracy.max(axis=0) > np.float32(_NOISY))
     passings = passings.with_more(at(follower[abreast]))
-    lone = (accuracy**2).sum(axis=0) > 2.001 * _ROUGH**2
+    lone = (accuracy**2).sum(axis=0) > 2.001 * _NOISY**2
     lone[lone] = ~passings.precede(at(follower[lone]))
     return passings, lone
