@@ -12,9 +12,10 @@ from deploy.local.cluster import Cluster
 from deploy.local.processes import LaunchError, Process, require_free, say
 from deploy.local.stack import running_stack
 from deploy.local.tools import get_alertmanager, get_kafka, get_prometheus
+from monitor.cli import help_text
 from monitor.errors import InputError
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(cls=help_text.Group, add_completion=False, pretty_exceptions_enable=False)
 
 Port = Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1; 0 takes a free one.")]
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -30,7 +31,11 @@ def kafka(
     port: Port = 9092,
     brokers: Annotated[int, typer.Option(min=1, max=9, help="On that port and the next.")] = 1,
 ) -> None:
-    """Run Apache Kafka. Its data is removed at exit."""
+    """Run Apache Kafka. Its data is removed at exit.
+
+    Example:
+      ./run kafka --brokers 3
+    """
     get_kafka()
     with Cluster(brokers, port) as cluster:
         for broker in cluster.brokers if brokers > 1 else ():
@@ -62,7 +67,11 @@ def stack(
         str | None, typer.Option(metavar="URL", help="Alerts are posted to it.")
     ] = None,
 ) -> None:
-    """Run Kafka, the simulator, the monitor, Prometheus and Alertmanager, and keep no data."""
+    """Run Kafka, the simulator, the monitor, Prometheus and Alertmanager, and keep no data.
+
+    Example:
+      ./run stack everyday --webhook http://127.0.0.1:8000/alerts
+    """
     get_kafka()
     get_prometheus()
     get_alertmanager()
@@ -106,6 +115,7 @@ def _stop(_signal: int, _frame: FrameType | None) -> NoReturn:
 def main() -> None:
     for number in _STOP_SIGNALS:
         signal.signal(number, _stop)
+    help_text.use_in_commands(app)
     try:
         sys.exit(app(prog_name="./run", standalone_mode=False))
     except (LaunchError, InputError) as error:

@@ -75,7 +75,8 @@ def _sections(command: TyperCommand | TyperGroup, ctx: Any) -> dict[str, list[Ro
     for parameter in command.get_params(ctx):
         if isinstance(parameter, TyperArgument):
             label = f"{_argument_name(parameter)} {_choices(parameter)}"
-            sections["Arguments"].append((label.strip(), parameter.help or ""))
+            text = f"{parameter.help or ''} {_default(parameter)}"
+            sections["Arguments"].append((label.strip(), text))
         elif isinstance(parameter, TyperOption) and not parameter.hidden:
             flags = ", ".join([*parameter.opts, *parameter.secondary_opts])
             label = flags if parameter.is_flag else f"{flags} {_value(parameter)}"
@@ -97,7 +98,9 @@ def _value(option: TyperOption) -> str:
     return _choices(option) or option.metavar or _PLACEHOLDERS.get(option.bare_type(), "TEXT")
 
 
-def _default(option: TyperOption) -> str:
+def _default(option: TyperArgument | TyperOption) -> str:
+    if isinstance(option, TyperArgument):
+        return "" if option.default is None else f"Default: {option.default}."
     if option.required:
         return "Required."
     if isinstance(option.show_default, str):
