@@ -105,11 +105,11 @@ class Meter:
         holds = np.full(len(steps), -1)
         holds[first], holds[at] = np.arange(len(first)), len(first) + np.arange(len(at))
         holds = holds[np.maximum.accumulate(np.where(holds < 0, 0, np.arange(len(steps))))]
-        position, speed, _, filtered, rough = np.array(found, np.float64).take(holds, 0).T
+        position, speed, _, filtered, rough, caution = np.array(found, np.float64).take(holds, 0).T
         # The setting may have changed since a verdict that comes from a checkpoint.
         mode = by_road(settings, steps.road, lambda road: _FORCED.get(road.filter))
         filtered = np.where(np.isnan(mode), filtered, mode)
-        by_step = StepNoise(position, speed, filtered > 0, rough > 0, began)
+        by_step = StepNoise(position * caution, speed * caution, filtered > 0, rough > 0, began)
         return replace(self, probed=probed), by_step, verdicts
 
     def _update(

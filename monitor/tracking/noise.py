@@ -20,6 +20,7 @@ _GEOMETRIC_MEAN = 0.5298  # of the size of a standard normal variable
 NOISY_POSITION, NOISY_POSITION_ALONE, NOISY_SPEED = 0.1, 0.02, 0.12
 # Real driving looks like this much noise at an interval of one second, in m and m/s.
 _DRIVING_IN_POSITION, _DRIVING_IN_SPEED = 0.5, 0.4
+_CAUTION = 1.5  # over the root of the samples; about one standard error
 _STAYS_ON = 0.6  # a filter that is on stays on down to this share of the limits
 _FEWEST_SAMPLES, _FEW_SAMPLES = 2, 3.0  # n samples must exceed a limit 1 + 3 / n times
 _LEAST_CONTRADICTED = 0.1  # speeds that positions bear out more often are the driving itself
@@ -54,6 +55,8 @@ class Noise(NamedTuple):
     noisy: bool = False
     filtered: bool = False
     too_rough: bool = False
+    # The filter assumes this many times the noise. Too little does more harm than too much.
+    caution: float = 1.0
 
     def after(self, sums: Residuals, mode: FilterMode) -> "Noise":
         """Returns the verdict that follows this one, given all the evidence so far."""
@@ -80,7 +83,8 @@ class Noise(NamedTuple):
                     rough = True
             noisy |= speed > strictness * (NOISY_SPEED + _DRIVING_IN_SPEED * seconds**2)
         filtered = mode == "on" or (mode == "auto" and noisy)
-        return Noise(round(position, 3), speed, noisy, filtered, noisy and rough)
+        caution = round(1 + _CAUTION / math.sqrt(sums.positions), 2)
+        return Noise(round(position, 3), speed, noisy, filtered, noisy and rough, caution)
 
 
 def _deviation(logs: int, count: int) -> float:

@@ -16,8 +16,8 @@ from monitor.tracking.meter import Meter, StepNoise
 from monitor.tracking.noise import Noise
 
 # Alarms must be steady, so their filter follows a change of acceleration more slowly.
-_WITH_SPEEDS = Tuning(jerk=2.5, position_margin=0.15, speed_margin=0.6, acceleration_margin=0.35)
-_WITHOUT_SPEEDS = Tuning(jerk=1.5, position_margin=0.1, speed_margin=1.0, acceleration_margin=0.36)
+_WITH_SPEEDS = Tuning(jerk=2.5, position_margin=0.15, speed_margin=0.6, acceleration_margin=0.28)
+_WITHOUT_SPEEDS = Tuning(jerk=1.5, position_margin=0.1, speed_margin=0.9, acceleration_margin=0.22)
 
 
 @dataclass(frozen=True)
