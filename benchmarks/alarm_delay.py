@@ -33,6 +33,7 @@ class Load:
     encoding: Encoding
     scrape_interval: float = 5.0
     max_decel: float | None = None
+    noise: float | None = None  # in metres; with it, states have x and y in place of a lane
 
 
 LOADS = {
@@ -62,17 +63,19 @@ def measure(feed: Feed, load: Load, seconds: float) -> dict[str, float]:
     settings = {"max_decel": str(load.max_decel)} if load.max_decel else {}
     with feed.watch(**settings) as watcher:
         started, sent, read = _play(feed, watcher, schedule, load.scrape_interval)
+        unread = len(schedule) - watcher.total("messages_total")
         megabytes = _megabytes(watcher.pid)
         skipped = watcher.total("alarm_skipped_messages_total")
     dangers = {follower: at for follower, at in sent.items() if at - started >= _WARM_UP}
     delays = [1000 * (read[follower] - at) for follower, at in dangers.items() if follower in read]
-    median, p99, most = np.percentile(delays, [50, 99, 100]).tolist()
+    median, p99, most = np.percentile(delays or [np.nan], [50, 99, 100]).tolist()
     states = steps * load.traffic.roads * load.traffic.vehicles
     return {
         "states_per_second": states / (max(sent.values()) - started + STEP),
         "alarms": len(delays),
         "alarms_missed": len(dangers) - len(delays),
         "messages_skipped": skipped,
+        "messages_unread_a_second_later": unread,
         "median_ms": median,
         "p99_ms": p99,
         "max_ms": most,
@@ -83,7 +86,12 @@ def measure(feed: Feed, load: Load, seconds: float) -> dict[str, float]:
 def _sendings(load: Load, step: int) -> Iterator[Sending]:
     """Each road's sensor, or each vehicle, keeps to a phase of its own."""
     traffic = load.traffic
-    states = States.concat([traffic.states(step, 1), _probes(traffic, step)])
+    probes = _probes(traffic, step)
+    if load.noise is not None:
+        # By coordinates, a leader that stops dead is alarmed only at the next frame, whatever the
+        # load. So this one comes into view standing.
+        probes = probes[np.flatnonzero((np.arange(len(probes)) % 2 == 0) | (probes.speed == 0))]
+    states = States.concat([traffic.states(step, 1), probes])
     if load.encoding == "state":
         own = [sum(map(ord, name)) * 37 % 100 for name in states.id.names.to_pylist()]
         phase = np.array(own)[states.id.codes] / 100 * STEP
@@ -91,6 +99,8 @@ def _sendings(load: Load, step: int) -> Iterator[Sending]:
         states = replace(states, time=(states.time + phase).round(4), position=moved.round(3))
         states = states[np.argsort(states.time, kind="stable")]
         ids = states.id.tolist()
+    if load.noise is not None:
+        states = _as_coordinates(states, load.noise, np.random.default_rng(step))
     endangered = step - _SETUP_STEPS
     its_road = f"road-{_road_of(traffic, endangered)}"
     for number, (road, value) in enumerate(encode(states, load.encoding)):
@@ -100,6 +110,27 @@ def _sendings(load: Load, step: int) -> Iterator[Sending]:
             when, is_cause = (step + number / traffic.roads) * STEP, road == its_road
         follower = f"probe{endangered}" if is_cause and endangered >= 0 else None
         yield np.ceil(when / STEP * _SLICES) * STEP / _SLICES, road, value, follower
+
+
+def _as_coordinates(states: States, noise: float, chance: np.random.Generator) -> States:
+    """Lays each road out eastwards. The probes' lanes lie well apart, beside the traffic.
+
+    The probes have no noise. With it, their alarms would wait for proof that the two share a lane,
+    and that wait does not depend on the load.
+    """
+    names = [str(name) for name in states.lane.names.to_pylist()]
+    is_probe = np.array([name[0] == "p" for name in names])[states.lane.codes]
+    north = [100 + 20 * int(name[1:]) if name[0] == "p" else 3.5 * int(name) for name in names]
+    spread = np.where(is_probe, 0, noise)
+    return replace(
+        states,
+        lane=Labels.of([None] * len(states)),
+        position=np.full(len(states), np.nan),
+        x=chance.normal(states.position, spread).round(2),
+        y=chance.normal(np.array(north)[states.lane.codes], spread).round(2),
+        heading=chance.normal(90, np.where(is_probe, 0, 1)).round(1),
+        accuracy=np.where(is_probe, 0.05, noise),
+    )
 
 
 def _road_of(traffic: Traffic, probe: int) -> int:
