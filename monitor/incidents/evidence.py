@@ -22,6 +22,7 @@ from monitor.pipeline.pairing import Paired
 from monitor.pipeline.tested import Pairs
 
 _JUMPS = Sign.POSITION_JUMP | Sign.SPEED_JUMP | Sign.STUCK_SPEED
+_NOISE = Sign.FLEETING | Sign.TOO_ROUGH
 _DOUBT_AFTER_JUMP = ticks(1.0)
 _LONG_AGO = -(2**62)
 _SLACK = 1.5  # metres by which a sound move may miss what its speeds say
@@ -54,6 +55,7 @@ class _Runs(Columns):
     follower: Labels
     leader: Labels
     jumped: Ints  # the latest tick with a sign of a fault
+    noisy: Bools  # at this step alone
     contact_signs: Ints
     contact_steps: Ints
     contact_ticks: Ints
@@ -90,7 +92,7 @@ class EvidenceFinder:
 
         history = paired.history
         believed = _moves_as_stated(history, pairs.follower, proven.take(pairs.step))
-        steady = so_far.tick - so_far.jumped >= _DOUBT_AFTER_JUMP
+        steady = (so_far.tick - so_far.jumped >= _DOUBT_AFTER_JUMP) & ~so_far.noisy
         predicted = hard.take(rows) & ~pairs.overlap & believed & steady
         predicted &= _is_well_founded(history, pairs)
         touching = touching.take(rows) & believed & (steady | pairs.overlap) & _ran_into(so_far)
@@ -127,6 +129,7 @@ def _entries(paired: Paired, pairs: Pairs) -> _Runs:
         follower=ids.take(pairs.follower),
         leader=ids.take(pairs.leader),
         jumped=np.where(found & _JUMPS.value, tick, _LONG_AGO),
+        noisy=found & _NOISE.value > 0,
         contact_signs=found * pairs.overlap,
         contact_steps=pairs.overlap.astype(np.int64),
         contact_ticks=paired.steps.elapsed.take(pairs.step) * pairs.overlap,

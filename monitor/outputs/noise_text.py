@@ -52,7 +52,7 @@ def _outcome(noise: Noise) -> str:
     if not noise.filtered:
         return "The filter is off, so many flags may be noise."
     if noise.too_rough:
-        return "That is too rough to judge: episodes are marked suspect, and conflicts are missed."
+        return "That is too rough to judge: episodes are marked suspect, and no incident opens."
     return "They were filtered, so alarms come a little later, and slight episodes may be missed."
 
 
