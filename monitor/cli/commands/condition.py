@@ -54,7 +54,7 @@ def condition(
     """Tell `watch` that a road, or a stretch of it, is wet or icy.
 
     Example:
-      brakewatch condition A1 --surface ice --from 1200 --to 1900 --bootstrap 127.0.0.1:9092
+      brakewatch condition A1 --surface ice --from 0 --to 900 --bootstrap HOST:PORT
     """
     settings = options.settings_from(config, kafka={"bootstrap": bootstrap, "topic": topic})
 
