@@ -47,7 +47,7 @@ class Forwarder:
         site.
         """
         now, topic, states = int(time.time() * 1000), self._kafka.topic, 0
-        records, stamps = [], []
+        records, stamps, conditions = [], [], 0
         for arrival in arrivals:
             # Alarms judge staleness by the timestamp, and a broker refuses one from the future.
             stamp = arrival.record.timestamp
@@ -61,6 +61,10 @@ class Forwarder:
                 for placed in self._sites.placed(state):
                     key, value = str(placed.road).encode(), msgspec.json.encode(placed)
                     records.append(Record(topic, key, value, None, None, stamp))
+            for condition in converted.conditions:
+                conditions += 1
+                key, value = condition.road.encode(), condition.as_json()
+                records.append(Record(topic, key, value, None, None, stamp))
             if converted.refusals:
                 self._left_out(arrival.record, converted.refusals)
         self._queue.extend(records)
@@ -69,7 +73,8 @@ class Forwarder:
         for name, count in Counter([arrival.converted.format for arrival in arrivals]).items():
             self._metrics.messages.labels(name).inc(count)
         self._metrics.states.inc(states)
-        self._metrics.copies.inc(len(records) - states)
+        self._metrics.conditions.inc(conditions)
+        self._metrics.copies.inc(len(records) - states - conditions)
 
     def settle(self) -> None:
         if not self._queue.settle(self._producer, PATIENCE):

@@ -23,6 +23,7 @@ class IngestMetrics(Collector):
         self.messages = self._counter("messages", "Messages read.", "format", FORMATS)
         self.states = self._counter("states", "States written, less leader-only copies.")
         self.copies = self._counter("context_states", "Leader-only copies for other areas.")
+        self.conditions = self._counter("conditions", "Road conditions written, from stations.")
         self.rejected = self._counter(
             "rejected", "Unusable messages or objects.", "reason", REJECTIONS
         )

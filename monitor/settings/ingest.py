@@ -3,6 +3,7 @@
 from pydantic import Field, field_validator
 
 from monitor.settings.section import Address, Section, TopicName
+from monitor.settings.stations import StationMapping, StationPlace
 
 
 class IngestSettings(Section):
@@ -15,6 +16,8 @@ class IngestSettings(Section):
     area_degrees: float = Field(0.02, ge=0.01, le=1)
     # The longest gap that is looked for, with room for two long vehicles.
     area_margin: float = Field(300.0, ge=0, le=1000)
+    stations: tuple[StationPlace, ...] = ()
+    station_mapping: StationMapping | None = None
 
     @field_validator("area_degrees")
     @classmethod

@@ -70,6 +70,7 @@ def ingest(
     from monitor.messages.foreign.mapping import load_mapping
 
     loaded = load_mapping(settings.ingest.mapping) if settings.ingest.mapping else None
+    converter = Converter(settings, loaded)
     if check:
         print(settings.model_dump_json(indent=2, include={"ingest", "kafka", "limits"}))
         return
@@ -79,7 +80,7 @@ def ingest(
     from monitor.ingest.service import Service
     from monitor.outputs.live.server import serve
 
-    service = Service(settings, Converter(settings, loaded))
+    service = Service(settings, converter)
     memory.tune()
     with serve(settings.ingest.listen, service.metrics.registry, None, service.health) as url:
         about = logs.fields(

@@ -1,21 +1,23 @@
 """One message of any known kind becomes native states, or reasons why not."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
+from monitor.conditions.condition import Condition
 from monitor.messages.foreign import bsm, cam, carma_sdsm, clock, cpm
 from monitor.messages.foreign.bsm_outline import outline
 from monitor.messages.foreign.mapped import MappedReader
 from monitor.messages.foreign.mapping import ADDED_MEASUREMENT_TIME, Mapping
 from monitor.messages.foreign.sdsm import SdsmReader
+from monitor.messages.foreign.stations import StationReader
 from monitor.messages.foreign.values import at, parsed_json
 from monitor.messages.refusal import Refused
 from monitor.messages.wire import Message
 from monitor.settings import Settings
 
-FORMATS = ("bsm", "processed_bsm", "sdsm", "cam", "cpm", "mapped", "unknown")
+FORMATS = ("bsm", "processed_bsm", "sdsm", "cam", "cpm", "mapped", "station", "unknown")
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 _Objects = Iterable[Callable[[], Message]]
@@ -25,6 +27,7 @@ class Converted(NamedTuple):
     format: str
     states: list[Message]  # with a road only if a mapping names one
     refusals: list[Refused]  # one for each object that is left out, or for the whole message
+    conditions: Sequence[Condition] = ()  # from road-weather stations
 
 
 class Converter:
@@ -35,6 +38,7 @@ class Converter:
         self._limits, self._kinds = settings.limits, settings.kinds
         self._mapped = MappedReader(mapping, settings) if isinstance(mapping, Mapping) else None
         self._sdsm = SdsmReader(settings.kinds, mapping == ADDED_MEASUREMENT_TIME)
+        self._stations = StationReader(settings)
         # With --mapping cam, CAMs have always been counted as mapped.
         self._cam_format = "mapped" if mapping == "cam" else "cam"
 
@@ -46,7 +50,11 @@ class Converter:
                 raise Refused("too_large", f"more than {self._limits.message_bytes} bytes")
             if not self._mapped and (body := bsm.body_of(message := outline(value))):
                 return self._one_bsm(message, body, heard)
-            return self.convert_parsed(parsed_json(value.removeprefix(_BYTE_ORDER_MARK)), heard)
+            message = parsed_json(value.removeprefix(_BYTE_ORDER_MARK))
+            if weather := self._stations.read(message, heard):
+                conditions, refusals = weather
+                return Converted("station", [], refusals, conditions)
+            return self.convert_parsed(message, heard)
         except Refused as refusal:
             return Converted("unknown", [], [refusal])
 

@@ -40,13 +40,13 @@ class MappedReader:
         """Returns the objects, each with its key if they are kept under keys."""
         if not self._objects:
             return [(None, message)]
-        holders = [found for found in _find(message, self._objects) if isinstance(found, list)]
+        holders = [found for found in find(message, self._objects) if isinstance(found, list)]
         if not holders and self._objects[-1] == _EVERY:
-            holders = _find(message, self._objects[:-1])
+            holders = find(message, self._objects[:-1])
             holders = [found for found in holders if isinstance(found, list | dict)]
         if not (holders or (self._mapping.objects_may_be_omitted and isinstance(message, dict))):
             advice = f'; if they are kept under keys, write "{self._mapping.objects}.*"'
-            is_keyed = any(isinstance(found, dict) for found in _find(message, self._objects))
+            is_keyed = any(isinstance(found, dict) for found in find(message, self._objects))
             raise Refused(
                 "unknown_format", f"no list at {self._mapping.objects}{advice * is_keyed}"
             )
@@ -104,7 +104,7 @@ class MappedReader:
             value
             for path in self._paths[name]
             for value in (
-                _find(outside[path[0]], path[1:]) if path[0] in outside else _find(seen, path)
+                find(outside[path[0]], path[1:]) if path[0] in outside else find(seen, path)
             )
             if value is not None
         ]
@@ -155,7 +155,7 @@ def _motion(numbers: dict[str, float]) -> tuple[float | None, float | None]:
     return speed, None if heading is None else heading % 360
 
 
-def _find(value: Any, path: list[str]) -> list[Any]:
+def find(value: Any, path: list[str]) -> list[Any]:
     found = [value]
     for key in path[path[:1] == [_ROOT] :]:
         found = [inner for outer in found for inner in _step(outer, key) if inner is not None]

@@ -12,7 +12,7 @@ from monitor.messages.refusal import Refused
 
 REJECTIONS = (
     *("not_json", "too_large", "too_deep", "too_many_vehicles", "unknown_format", "wrong_type"),
-    *("no_id", "no_time", "no_position", "text_too_long"),
+    *("no_id", "no_time", "no_position", "text_too_long", "unknown_station", "bad_reading"),
 )
 # Sound, but of no use for pairs.
 SKIPS = ("not_a_vehicle", "anonymous_id", "leap_second")

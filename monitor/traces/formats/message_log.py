@@ -51,7 +51,7 @@ def read(source: Source, options: ReadOptions) -> Trace:
     lines: list[int] = []
     formats: set[str] = set()
     for line, message in _messages(source, options, collector.ledger):
-        name, found, refusals = (
+        name, found, refusals, _ = (
             Converted("unknown", [], [message])
             if isinstance(message, Refused)
             else converter.convert_parsed(message)
