@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from monitor.safety.safe_speed import Rule
+from monitor.settings.surfaces import LEAST_SCALE
 
 MAX_VEHICLES = 2_000_000
 MAX_ROADS = 10_000
@@ -130,6 +131,21 @@ class Staged(Section):
     lapse: float = Field(3, ge=2, le=10)
 
 
+class Ice(Section):
+    """This is a stretch on which brakes are weaker than their drivers think."""
+
+    start: Share = 0.4
+    end: Share = 0.7
+    decel_scale: float = Field(0.4, ge=LEAST_SCALE, le=1)
+    announced: bool = True
+
+    @model_validator(mode="after")
+    def _has_a_length(self) -> Self:
+        if self.end - self.start < 0.001:
+            raise ValueError("end must be at least 0.001 above start")
+        return self
+
+
 class OpenRoad(Stretch):
     """Traffic enters at one end and leaves at the other."""
 
@@ -150,6 +166,7 @@ class OpenRoad(Stretch):
     signal: Signal | None = None
     emergency: Emergency | None = None
     staged: Staged | None = None
+    ice: Ice | None = None
 
     @property
     def mean_length(self) -> float:

@@ -71,6 +71,7 @@ def demo(
             if stop.is_set():
                 break
             alarms.push(delivery)
-            report(pipeline.push(delivery.states, time.monotonic()))
+            conditions = [(0, condition) for condition in delivery.conditions]
+            report(pipeline.push(delivery.states, time.monotonic(), conditions=conditions))
         alarms.stop()
         report(pipeline.finish())

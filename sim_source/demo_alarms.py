@@ -24,6 +24,7 @@ class DemoAlarms:
             return
         engine, started = self._engine, time.perf_counter()
         engine.shown = self._store.shown()
+        engine.add_conditions(delivery.conditions)
         notices = engine.push(delivery.states, delivery.time) + engine.turn(delivery.time)
         delay = time.perf_counter() - started
         incidents, clips = engine.incidents.take()

@@ -42,6 +42,9 @@ def plan(
     acceleration[time < cars.lapse_until] = 0
     full_brakes = (time < cars.braking_until) | np.isfinite(cars.tow_at)
     acceleration[full_brakes] = -cars.max_decel[full_brakes]
+    if not calm:  # drivers plan for a dry road, and get what the surface gives
+        hardest = cars.max_decel * layout.decel_scale(lane, cars.position)
+        acceleration = np.maximum(acceleration, -hardest)
     return acceleration, v + acceleration * tau > safe + 1e-9
 
 

@@ -12,10 +12,11 @@ from typing import Literal, TextIO
 
 from monitor.cli.signals import Stop
 from monitor.columns.states import States
+from monitor.conditions.condition import Condition
 from monitor.errors import InputError
 from monitor.settings import KafkaSettings
 from monitor.timing.pacing import Pacer
-from sim_source import bsm, bsm_output
+from sim_source import announcing, bsm, bsm_output
 from sim_source.config import Scenario
 from sim_source.simulation import Delivery, Simulation
 
@@ -39,6 +40,7 @@ class Sent:
 def to_file(
     scenario: Scenario, path: Path, collisions: Path | None, stop: Stop, *, as_bsms: bool = False
 ) -> Sent:
+    from monitor.traces.conditions_file import beside
     from monitor.traces.writer import TraceWriter
 
     if collisions and collisions.resolve() == path.resolve():
@@ -47,7 +49,8 @@ def to_file(
         with _ground_truth(collisions) as truth, bsm_output.log(path, scenario.period) as write:
             return _run(bsm.heard(Simulation(scenario)), write, Sent(str(path)), 0, truth, stop)
     with _ground_truth(collisions) as truth, TraceWriter(path) as writer:
-        return _run(Simulation(scenario), writer.write, Sent(str(path)), 0, truth, stop)
+        save = announcing.saver(beside(path))
+        return _run(Simulation(scenario), writer.write, Sent(str(path)), 0, truth, stop, save)
 
 
 def to_kafka(
@@ -79,7 +82,11 @@ def to_kafka(
         StatePublisher(kafka, encoding, stop.is_set) as publisher,
         _ground_truth(collisions) as truth,
     ):
-        return _run(Simulation(scenario), publisher.send, sent, speed, truth, stop)
+
+        def announce(condition: Condition) -> None:
+            publisher.publish([(condition.road, condition.as_json())])
+
+        return _run(Simulation(scenario), publisher.send, sent, speed, truth, stop, announce)
 
 
 def _ground_truth(path: Path | None) -> AbstractContextManager[TextIO | None]:
@@ -97,6 +104,7 @@ def _run(
     speed: float,
     truth: TextIO | None,
     stop: Stop,
+    announce: Callable[[Condition], None] = lambda _: None,
 ) -> Sent:
     """A stop takes effect between deliveries, so the last frame is whole."""
     if truth and stat.S_ISREG(os.fstat(truth.fileno()).st_mode):
@@ -113,6 +121,8 @@ def _run(
         sent.collisions += len(delivery.collisions)
         for collision in delivery.collisions if truth else ():
             print(json.dumps(asdict(collision)), file=truth, flush=True)
+        for condition in delivery.conditions:
+            announce(condition)
         if len(delivery.states):
             batch.append(delivery.states)
             unsent += len(delivery.states)

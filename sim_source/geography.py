@@ -36,6 +36,17 @@ class Geography:
                 taken += _BETWEEN_ROADS
                 taken += stretch.metres / np.pi if is_ring else self._radius * _SWING**2
 
+    def circle_around(self, road: str, start: float, end: float) -> dict[str, float]:
+        """Returns the circle whose diameter joins two positions on an open road."""
+        east, north, _ = _winding(np.array([start, end]), self._radius)
+        lat, lon = self._origins[road]
+        per_north, per_east = metres_per_degree(np.array([lat]))
+        return {
+            "lat": float(lat + north.mean() / per_north[0]),
+            "lon": float(turn(np.zeros(1), lon + east.mean() / per_east)[0]),
+            "radius": float(np.hypot(np.ptp(east), np.ptp(north)) / 2),
+        }
+
     def place(self, states: States) -> States:
         """Returns the same vehicles by their centres, with no lane or position."""
         if not len(states):

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arrays import Bools
+from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.labels import Labels
-from sim_source.config import Emergency, Fleet, OpenRoad, Ramp, Signal
+from sim_source.config import Emergency, Fleet, Ice, OpenRoad, Ramp, Signal
 from sim_source.model import KMH
 
 _RAMP = -1  # a ramp lies beside lane 0, the slow lane
@@ -80,6 +80,10 @@ class LaneLayout:
         self.inattentive_share = part("emergency", quiet, "inattentive_share")
         self.lapse = part("emergency", quiet, "lapse")
 
+        dry = Ice(decel_scale=1)
+        self._ice_start, self._ice_end = (metres * part("ice", dry, at) for at in ("start", "end"))
+        self._ice_scale = part("ice", dry, "decel_scale")
+
         self._has_signal = (column(lambda road: road.signal is not None) > 0) & ~self.is_ramp
         self.stop_line = metres * part("signal", Signal(), "at")
         self._green, self._amber, self._red, self._offset = (
@@ -88,6 +92,11 @@ class LaneLayout:
 
     def __len__(self) -> int:
         return len(self.is_ramp)
+
+    def decel_scale(self, lane: Ints, position: Floats) -> Floats:
+        """Returns the share of its brakes that a vehicle has at each place."""
+        on_ice = (position >= self._ice_start[lane]) & (position <= self._ice_end[lane])
+        return np.where(on_ice, self._ice_scale[lane], 1.0)
 
     def lights(self, time: float) -> tuple[Bools, Bools]:
         """Returns the lanes whose signal shows amber or red, and those whose signal shows red."""

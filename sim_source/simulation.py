@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,8 @@ from numpy.random import Generator
 from monitor.arrays import Floats, Ints
 from monitor.columns.labels import Labels
 from monitor.columns.states import States, ticks, to_ticks
+from monitor.conditions.condition import Condition
+from sim_source.announcing import Announcer
 from sim_source.config import Scenario
 from sim_source.geography import Geography
 from sim_source.ring import Ring
@@ -29,6 +31,7 @@ class Delivery:
     time: float
     states: States
     collisions: list[Collision]
+    conditions: Sequence[Condition] = ()  # they go ahead of the states
 
 
 class Simulation:
@@ -44,6 +47,7 @@ class Simulation:
             if group.rings or group.roads
         ]
         self._geography = Geography(scenario, *rng.spawn(1))
+        self._announcer = Announcer(scenario, self._geography)
 
     def __iter__(self) -> Iterator[Delivery]:
         """Yields the deliveries from time 0 to the duration, both included."""
@@ -54,7 +58,8 @@ class Simulation:
             ]
             collisions = [collision for part in parts for collision in part.collisions]
             collisions.sort(key=lambda collision: collision.time)
-            yield Delivery(parts[0].time, States.concat(states), collisions)
+            now = parts[0].time
+            yield Delivery(now, States.concat(states), collisions, self._announcer.due(now))
 
 
 class _Roads:

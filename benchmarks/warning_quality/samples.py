@@ -1,5 +1,6 @@
 """What the monitor's own pipeline makes of some states, laid out pair by pair."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from monitor.arrays import Bools, Floats, Ints
 from monitor.columns.labels import Labels
 from monitor.columns.states import States
 from monitor.columns.table import Columns
+from monitor.conditions.condition import Condition
 from monitor.pipeline import offline
 from monitor.pipeline.tested import Tested
 from monitor.settings import Settings
@@ -54,8 +56,10 @@ class Samples(Columns):
         return rows, rows[begins][np.cumsum(begins) - 1]
 
 
-def replayed(states: States, settings: Settings | None = None) -> Samples:
-    results = offline.run(states, settings or Settings())
+def replayed(
+    states: States, settings: Settings | None = None, conditions: Iterable[Condition] = ()
+) -> Samples:
+    results = offline.run(states, settings or Settings(), conditions=conditions)
     found = Samples.concat([_samples(result.tested) for result in results if result.tested])
     found = found[np.lexsort((found.time, found.follower.codes, found.road.codes))]
     breaks = np.diff(found.time) > 1.5 * found.step

@@ -144,6 +144,7 @@ def test_scenarios_are_listed_and_printed_for_editing(command, tmp_path):
         "cut-ins",
         "emergency",
         "everyday",
+        "icy",
         "motorway",
         "network",
         "on-ramp",
