@@ -25,6 +25,7 @@ DEEPEST_CRUSH = 1.0  # metres that bodies can sink into each other without a vio
 SLOW_CLOSING = 2.0  # m/s
 TOW_BAR, _PLAY = 1.5, 0.6  # metres: the longest gap in a couple, and the most that it changes
 _CLOSE = 2.0  # metres; no pair with a longer gap is an artefact
+_SAME_LENGTH = 0.1  # metres
 _MOVING = 2.0  # m/s
 _TOLD_AFTER, _PARTED_AFTER = ticks(0.9), ticks(2)
 _NEW = 0.5  # seconds of a track
@@ -91,12 +92,16 @@ def find_artefacts(
     began, known = _since_first_close(known, these)
 
     born, told = began.origin != _SEEN_APART, tick - began.since >= _TOLD_AFTER
-    kept_gap = (gap < TOW_BAR) & (np.abs(gap - began.gap) < _PLAY)
+    kept_gap = (gap < TOW_BAR) & (began.gap >= -DEEPEST_CRUSH) & (np.abs(gap - began.gap) < _PLAY)
+    # Along a lane nothing shows whether two are side by side, so twins must be of one length too.
+    assert vehicles.length is not None
+    twins = np.abs(pick(vehicles.length, follower) - pick(vehicles.length, leader)) < _SAME_LENGTH
+    twins = (twins | np.isnan(steps.vehicles.position.take(follower))) & (gap < 0)
     found = np.zeros(len(following.gap), np.int64)
     found[near] = np.select(
         [
-            (began.origin == _BORN_INSIDE) & (gap < 0),
-            born & told & alike & (gap < 0) & (began.gap < -DEEPEST_CRUSH),
+            twins & (began.origin == _BORN_INSIDE),
+            twins & born & told & alike & (began.gap < -DEEPEST_CRUSH),
             born & told & alike & kept_gap & (np.minimum(speed, leader_speed) > _MOVING),
             alike & _is_two_wheeler(vehicles, follower) & _is_two_wheeler(vehicles, leader),
             _length_gained(history, follower) + _length_gained(history, leader) > 0,
