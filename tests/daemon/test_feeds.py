@@ -163,5 +163,5 @@ def test_a_recording_follows_a_partition_that_is_added(rig):
     def stopping():
         return roads.total() >= 36 or time.monotonic() > deadline
 
-    recorder.record(settings, begin, stopping, to_end=False)
+    recorder.record(settings, begin, stopping, to_end=False, save_condition=print)
     assert roads == {"old": 18, "moved": 18}
