@@ -20,7 +20,11 @@ def test_copies_of_rejected_states_are_written_but_not_counted(rig):
     kafka = {"bootstrap": rig.broker.bootstrap, "topic": rig.topic, "from_beginning": True}
     written = []
     recording = recorder.record(
-        Settings(kafka=kafka), lambda: written.append, lambda: False, to_end=True
+        Settings(kafka=kafka),
+        lambda: written.append,
+        lambda: False,
+        to_end=True,
+        save_condition=print,
     )
     assert (recording.states, sum(map(len, written))) == (400, 600)
     assert recording.left_out == {"impossible_speed": 202, "duplicate": 1, "late": 1}
