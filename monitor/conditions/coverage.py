@@ -31,7 +31,7 @@ class Coverage:
     # Each spell that held at one of these steps, with its road and the states that it covered.
     spells: list[tuple[str, Spell, int]]
     latest: dict[str, list[Shown]]  # by road
-    unknown_roads: set[str]  # those on which some grip was unknown at one of these steps
+    unknown: list[tuple[str, Spell]]  # each whose grip was unknown at one of these steps
 
     def of_pairs(self, follower: Ints, leader: Ints) -> tuple[Floats, Labels]:
         """Returns each pair's scale, or NaN for none, and its source.
@@ -58,13 +58,13 @@ def covered(schedule: Schedule, steps: Frames) -> Coverage | None:
         return None
     count, edges = len(steps.vehicles), np.append(steps.first_row, len(steps.vehicles))
     scale, source, sources = np.full(count, np.nan), np.zeros(count, np.int64), [""]
-    held, latest, unknown = [], {}, set()
+    held, latest, unknown = [], {}, []
     for road, begin, end, spells in scheduled:
         tick = steps.tick[begin : end + 1]
         earliest, now = int(tick[0]), int(tick[-1])
         for spell in spells:
             if spell.unknown[0] <= now and np.less(*np.searchsorted(tick, spell.unknown)):
-                unknown.add(road)
+                unknown.append((road, spell))
             if (
                 spell.scale is None
                 or spell.begins > now

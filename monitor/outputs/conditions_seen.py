@@ -1,6 +1,8 @@
 """The road conditions that held during a replay, for its summary."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import TypedDict
 
 from monitor.columns.states import TICKS_PER_SECOND
@@ -28,33 +30,30 @@ class ConditionsSeen:
     pairs: int = 0  # those that a condition covered
     lost_braking: float = 0  # the sum, over pairs, of one less their scale
     _covered: dict[tuple[str, Spell], int] = field(default_factory=dict)
-    _unknown: set[str] = field(default_factory=set)
+    _unknown: set[tuple[str, Spell]] = field(default_factory=set)
 
     def add(self, tested: Tested) -> None:
         if not tested.conditions:
             return
         for road, spell, states in tested.conditions.spells:
             self._covered[road, spell] = self._covered.get((road, spell), 0) + states
-        self._unknown.update(tested.conditions.unknown_roads)
+        self._unknown.update(tested.conditions.unknown)
         if (scale := tested.pairs.decel_scale) is not None:
             scale = scale[scale > 0]
             self.pairs += len(scale)
             self.lost_braking += float((1 - scale).sum())
 
     def entries(self) -> list[ConditionSeen]:
-        found = [
-            ConditionSeen(
-                road=road,
-                place=spell.reading.place,
-                decel_scale=spell.scale,
-                source=spell.reading.source,
-                start=spell.begins / TICKS_PER_SECOND,
-                end=spell.ends / TICKS_PER_SECOND,
-                states=states,
-            )
+        return _in_order(
+            _entry(road, spell, spell.scale, (spell.begins, spell.ends), states)
             for (road, spell), states in self._covered.items()
-        ]
-        return sorted(found, key=lambda one: (one["start"], one["road"], one["place"]))
+        )
+
+    def unknown_entries(self) -> list[ConditionSeen]:
+        """These have no scale, and the times at which they were expired or faulty."""
+        return _in_order(
+            _entry(road, spell, None, spell.unknown, 0) for road, spell in self._unknown
+        )
 
     def assumptions(self, pairs: int) -> list[str]:
         if not (scales := [s.scale or 1 for (_, s), states in self._covered.items() if states]):
@@ -75,10 +74,28 @@ class ConditionsSeen:
                 f"{first.road} at {first.time:.14g} s, {first.condition.place}. Check the road's "
                 "name and clock. A stretch needs positions, and a circle needs coordinates."
             )
-        if self._unknown:
+        if roads := sorted({road for road, _ in self._unknown}):
             said.append(
-                f"The grip on {listing(sorted(self._unknown), 8)} was unknown for part of the "
+                f"The grip on {listing(roads, 8)} was unknown for part of the "
                 "time, as a reading had expired or a sensor was faulty. The usual brakes were "
                 "assumed then, which is too hopeful if the road was still slippery."
             )
         return said
+
+
+def _entry(
+    road: str, spell: Spell, scale: float | None, ticks: tuple[int, int], states: int
+) -> ConditionSeen:
+    return ConditionSeen(
+        road=road,
+        place=spell.reading.place,
+        decel_scale=scale,
+        source=spell.reading.source,
+        start=ticks[0] / TICKS_PER_SECOND,
+        end=ticks[1] / TICKS_PER_SECOND,
+        states=states,
+    )
+
+
+def _in_order(entries: Iterable[ConditionSeen]) -> list[ConditionSeen]:
+    return sorted(entries, key=itemgetter("start", "road", "place", "source", "end"))

@@ -16,6 +16,11 @@ class RoadNoise(TypedDict):
     too_rough: bool
 
 
+def matters(noise: Mapping[str, RoadNoise]) -> bool:
+    """Says whether the noise must be told beside the rate."""
+    return any(one["filtered"] or one["too_rough"] for one in noise.values())
+
+
 def finding(noise: Mapping[str, RoadNoise]) -> str:
     """Says how noisy the noisiest road was, and how many were filtered."""
     positions = [one["position"] for one in noise.values() if one["position"] is not None]

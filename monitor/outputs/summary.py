@@ -58,6 +58,7 @@ class Summary:
     untrusted_roads: list[str]
     noise: dict[str, RoadNoise]
     conditions: list[ConditionSeen]
+    unknown_conditions: list[ConditionSeen]
     mean_decel_scale: float | None
     rule: str
     files: dict[str, str]
@@ -151,6 +152,7 @@ def summarize(trace: Trace, tally: Tally, settings: Settings, selection: Selecti
         untrusted_roads=sorted({*trace.untrusted_roads, *untrusted}),
         noise=_noise(tally),
         conditions=tally.conditions.entries(),
+        unknown_conditions=tally.conditions.unknown_entries(),
         mean_decel_scale=round(1 - tally.conditions.lost_braking / tally.pairs, 6)
         if tally.pairs
         else None,

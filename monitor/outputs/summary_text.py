@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 
 from monitor.errors import listing
-from monitor.outputs import noise_text
+from monitor.outputs import conditions_text, noise_text
 from monitor.outputs.explain import explain, incident_severity, place, severity
 from monitor.outputs.summary import Summary
 from monitor.outputs.words import counted, instant, percent, printable, with_interval
@@ -75,12 +75,14 @@ def findings(summary: Summary) -> dict[str, str]:
     rate = with_interval(summary.rate, summary.rate_interval, percent=True)
     per_km = summary.episodes_per_1000_vehicle_km
     interval = summary.episodes_per_1000_vehicle_km_interval
-    blind = "".join(f"; {note}" for note in (not_tested_note(summary), distrust(summary)) if note)
+    notes = conditions_text.note(summary), not_tested_note(summary), distrust(summary)
+    blind = "".join(f"; {note}" for note in notes if note)
     return {
         "Pairs tested": f"{summary.pairs:,}, by the {summary.rule} rule",
         **_not_tested(summary),
         "Not manageable": f"{summary.non_manageable:,}, or {rate}, "
         f"for {summary.time_non_manageable:,.1f} s in all{blind}",
+        **_circumstances(summary),
         "Overlaps": f"{summary.overlaps:,}",
         "Alarms raised": f"{summary.alarms_raised:,}, which were on for "
         + _share(summary.alarms, summary.pairs, "pairs"),
@@ -123,6 +125,13 @@ def distrust(summary: Summary) -> str:
     """Returns a note to stand beside any rate. It is empty if every road is trusted."""
     roads = listing(summary.untrusted_roads, 3)
     return f"NOT TO BE TRUSTED, as positions contradict speeds on {roads}" if roads else ""
+
+
+def _circumstances(summary: Summary) -> dict[str, str]:
+    lines = {"Road conditions": conditions_text.finding(summary)}
+    if noise_text.matters(summary.noise):
+        lines["Sensor noise"] = noise_text.finding(summary.noise)
+    return {label: text for label, text in lines.items() if text}
 
 
 def _not_tested(summary: Summary) -> dict[str, str]:

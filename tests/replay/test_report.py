@@ -30,7 +30,7 @@ def test_it_is_whole_offline_and_agrees_with_replays_under_other_brakes(trace, r
     file, report, config = trace(rows), tmp_path / "report.html", tmp_path / "wet.toml"
     summary = replay(file, "--report", report, "--json")
     failing = []
-    for scale in (1.25, 1, 0.75, 0.6):
+    for scale in (1.25, 1, 0.75, 0.85):
         config.write_text(f"decel_scale = {scale}")
         failing.append(f"{replay(file, '--config', config, '--json')['non_manageable']:,}")
 

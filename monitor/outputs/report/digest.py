@@ -28,15 +28,17 @@ _PROFILED = {
 }
 LANE_STATES, SITE_STATES = 1_500_000, 500_000  # kept for drawing, at 36 bytes each
 DEMAND_STEP, DEMAND_BINS = 0.1, 21  # the last takes everything above 2
-WET_SCALE = 0.6  # takes a car to 3.9 m/s^2: a friction coefficient of 0.4
-# Factors on the follower's braking and on the leader's.
-WHAT_IF = {
-    "All brakes 25% stronger": (1.25, 1.25),
-    "As assumed": (1.0, 1.0),
-    "All brakes 25% weaker": (0.75, 0.75),
-    f"Wet road: all brakes × {WET_SCALE}": (WET_SCALE, WET_SCALE),  # noqa: RUF001
-    "Only the follower's 25% weaker": (0.75, 1.0),
-}
+
+
+def _what_if_cases(wet: float) -> dict[str, tuple[float, float]]:
+    """Returns each case's factors on the follower's braking and on the leader's."""
+    return {
+        "All brakes 25% stronger": (1.25, 1.25),
+        "As assumed": (1.0, 1.0),
+        "All brakes 25% weaker": (0.75, 0.75),
+        f"Wet road: all brakes × {wet:g}": (wet, wet),  # noqa: RUF001
+        "Only the follower's 25% weaker": (0.75, 1.0),
+    }
 
 
 class Digest:
@@ -52,7 +54,8 @@ class Digest:
         self.alarms, self.moments = LongestAlarms(), Moments(settings)
         self.clips = WorstClips(settings)
         self.demand = np.zeros(DEMAND_BINS, int)
-        self.what_if = dict.fromkeys(WHAT_IF, 0)
+        self._cases = _what_if_cases(settings.surfaces["wet"])
+        self.what_if = dict.fromkeys(self._cases, 0)
 
     def chain(self, lane: str) -> tuple[str, float]:
         """Returns the name of the lane's chain of lanes, and where in that it starts."""
@@ -133,7 +136,7 @@ class Digest:
         tolerance = by_road(
             settings, tested.vehicles.road.take(pairs.follower), lambda road: road.gap_tolerance
         )
-        for case, (own, leaders) in WHAT_IF.items():
+        for case, (own, leaders) in self._cases.items():
             manageable = pairs.manageable
             if (own, leaders) != (1, 1):
                 brakes = (pairs.max_decel * own, pairs.leader_max_decel * leaders)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from monitor import __version__
-from monitor.outputs import summary_text
+from monitor.outputs import conditions_text, noise_text, summary_text
 from monitor.outputs.explain import (
     SUSPICIONS,
     explain,
@@ -24,6 +24,7 @@ from monitor.outputs.words import estimate
 from monitor.pipeline.published import Episode, Incident
 
 MAX_ROADS, MAX_DIAGRAMS, MAX_WORST, MAX_LISTED, MAX_SUSPECTS, MAX_ALARMS = 6, 16, 6, 50, 20, 8
+MAX_STRETCHES = 8
 _ALARM_BEFORE_EPISODE = 1.0  # seconds by which an alarm may end before the fault that raised it
 
 
@@ -53,6 +54,9 @@ def render(
         version=__version__,
         summary=summary,
         answer=summary_text.answer(summary),
+        conditions_note=conditions_text.note(summary),
+        conditions=conditions_text.stretches(summary, MAX_STRETCHES),
+        noise=noise_text.finding(summary.noise) if noise_text.matters(summary.noise) else None,
         played=played,
         other_incidents=incidents[len(played) :],
         script=clips.script() if any(clip for _, clip in played) else None,
