@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_SCRIPTS = ("live", "incidents", "player", "alarms", "draw", "plan", "layout", "dom")
+_SCRIPTS = ("live", "incidents", "player", "alarms", "draw", "plan", "layout", "conditions", "dom")
 _ASSETS = {
     "/": ("index.html", "text/html"),
     "/live.css": ("live.css", "text/css"),

@@ -13,7 +13,7 @@ from typing import Any
 from monitor.alarms.status import StatusStore
 from monitor.columns.states import TICKS_PER_SECOND
 from monitor.outputs.explain import explain, place
-from monitor.outputs.live import clip, incidents, pictures
+from monitor.outputs.live import clip, conditions, incidents, pictures
 from monitor.outputs.live.alarms import RECENT, AlarmLog
 from monitor.outputs.metrics.registry import Metrics, RoadStatus
 from monitor.outputs.plan.scene import Scene, steps_of
@@ -117,7 +117,9 @@ class LiveView:
         }
         if chosen:
             page["history"] = self._metrics.history(chosen.name)
-            page["picture"] = self._picture(chosen)
+            page["picture"] = picture = self._picture(chosen)
+            shown = [] if chosen.stale else self._metrics.conditions(chosen.name)
+            page["conditions"] = conditions.for_page(shown, picture["ground"] if picture else None)
             page["episodes"] = [
                 episode.as_dict() | {"explanation": explain(episode), "place": place(episode)}
                 for episode in self.episodes(chosen.name)

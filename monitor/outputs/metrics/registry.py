@@ -16,6 +16,7 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from monitor import __version__
+from monitor.conditions.coverage import Shown
 from monitor.outputs.metrics import conditions, families
 from monitor.outputs.metrics.road_table import RoadTable
 from monitor.outputs.metrics.status import RoadStatus, statuses
@@ -79,6 +80,11 @@ class Metrics(Collector):
         with self._lock:
             snapshot = self._table.snapshot(self._clock())
         return statuses(snapshot)
+
+    def conditions(self, road: str) -> list[Shown]:
+        """Returns those of the road's latest step, however old that is."""
+        with self._lock:
+            return self._table.conditions(road)
 
     def history(self, road: str) -> dict[str, object]:
         with self._lock:

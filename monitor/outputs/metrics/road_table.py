@@ -121,6 +121,9 @@ class RoadTable:
             self._episodes.open.pop(road, None)
             self._conditions.pop(road, None)
 
+    def conditions(self, road: str) -> list[Shown]:
+        return self._conditions.get(road, [])
+
     def history(self, road: str, now: float) -> dict[str, object]:
         slot = self._slots.get(road)
         trusted = slot is not None and not self._motion.untrusted[slot]

@@ -38,6 +38,10 @@ class RoadStatus:
     suspect_episodes: int = 0  # among `episodes`, counted as they close
     open_suspect_episodes: int = 0  # among `open_episodes`
     map_misfit: str | None = None
+    position_noise: float | None = None  # m
+    speed_noise: float | None = None  # m/s
+    filtered: bool = False
+    too_rough: bool = False
 
 
 def statuses(snapshot: Snapshot) -> list[RoadStatus]:
@@ -49,6 +53,8 @@ def statuses(snapshot: Snapshot) -> list[RoadStatus]:
         "positions_contradict_speeds": snapshot.untrusted,
         "mostly_unjudged": snapshot.mostly_unjudged,
         "mean_speed": latest.mean_speed,
+        "filtered": snapshot.noise.filtered,
+        "too_rough": snapshot.noise.too_rough,
     }
     counts = {
         "open_episodes": snapshot.open_episodes,
@@ -63,9 +69,11 @@ def statuses(snapshot: Snapshot) -> list[RoadStatus]:
     columns: dict[str, list[Any]] = {"name": snapshot.roads}
     columns |= {name: column.tolist() for name, column in figures.items()}
     columns |= {name: column.astype(np.int64).tolist() for name, column in counts.items()}
+    optional = dict(zip(("position_noise", "speed_noise"), snapshot.noise.sizes, strict=True))
     for name in ("rate", "uncertain_share", "untested_share", "stuck_share"):
-        shares = getattr(snapshot, name).tolist()
-        columns[name] = [None if math.isnan(share) else share for share in shares]
+        optional[name] = getattr(snapshot, name)
+    for name, column in optional.items():
+        columns[name] = [None if math.isnan(value) else value for value in column.tolist()]
     columns["map_misfit"] = [None] * len(snapshot.roads)
     for at in np.flatnonzero(snapshot.off_map.any(axis=1)).tolist():
         columns["map_misfit"][at] = described(snapshot.off_map[at], totals["states"][at])

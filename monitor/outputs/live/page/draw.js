@@ -1,5 +1,6 @@
 // A road of lanes, the chart, and how a vehicle looks on any picture.
 
+import { apart, patch } from "./conditions.js";
 import { percent, svg } from "./dom.js";
 
 const LANE = 13, ABOVE = 13, BELOW = 15, PIXELS_PER_METRE = 2, MAX_LANE_ROWS = 20;
@@ -45,7 +46,7 @@ export function mark(picture, i, x, y, halfLength, halfWidth) {
 }
 
 /** The road runs left to right, and wraps like a line of text. */
-export function drawRoad(target, picture, rows, extent) {
+export function drawRoad(target, picture, rows, extent, conditions) {
   extent.include(rows.map((i) => picture.position[i]), rows.map((i) => picture.lane[i]));
   const width = target.clientWidth, lanes = extent.lanes, length = extent.end - extent.start;
   const mostStrips = Math.max(1, Math.min(6, Math.floor(MAX_LANE_ROWS / lanes.length)));
@@ -60,6 +61,12 @@ export function drawRoad(target, picture, rows, extent) {
     shapes.push(svg("rect", { class: "asphalt", y: top, width: right, height }));
     for (let line = top + LANE; line < top + height; line += LANE) {
       shapes.push(svg("line", { class: "marking", x2: right, y1: line, y2: line }));
+    }
+    const clear = apart([10, 0]);
+    for (const condition of conditions.filter(({ radius }) => radius === null)) {
+      const x = Math.max((condition.from ?? from) - from, 0) * scale, end = (Math.min(condition.to ?? to, to) - from) * scale;
+      const at = end > x && clear(Math.min(x + 2, width - 85), top - 3);
+      if (at) shapes.push(...patch(condition, "rect", { x, y: top, width: end - x, height }, ...at));
     }
     shapes.push(svg("text", { y }, `${from.toLocaleString("en")} m →`));
     if (right > 150) {

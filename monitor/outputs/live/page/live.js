@@ -1,6 +1,7 @@
 // Polls the monitor and keeps the page current.
 
 import { showAlarms, showAlarmsUnknown } from "./alarms.js";
+import { showConditions, showNoise } from "./conditions.js";
 import { byId, clock, counted, html, milliseconds, percent, roadLink, setText } from "./dom.js";
 import { Extent, HISTORY_SECONDS, drawHistory, drawRoad } from "./draw.js";
 import { showIncidents, showIncidentsUnknown } from "./incidents.js";
@@ -34,10 +35,13 @@ function status({ road, roads, health }) {
   if (road.positions_contradict_speeds) {
     return ["troubled", `This road's positions contradict its speeds, so it has no rate. Check the feed's direction and units.${trouble}`];
   }
-  const doubts = [road.mostly_unjudged && "Most pairs on this road cannot be tested, so a low rate says little.", road.map_misfit].filter(Boolean);
+  const rough = road.too_rough && "TOO ROUGH TO JUDGE: this road's sensor is so noisy that every episode is suspect, and conflicts are missed.";
+  const doubts = [rough, road.mostly_unjudged && "Most pairs on this road cannot be tested, so a low rate says little.", road.map_misfit].filter(Boolean);
   if (doubts.length) return ["troubled", doubts.join(" ") + trouble];
   const untrusted = roads.filter((other) => other.positions_contradict_speeds).length;
-  const others = `${silent ? ` Roads with no data: ${silent}.` : ""}${untrusted ? ` Untrusted roads: ${untrusted}.` : ""}`;
+  const tooRough = roads.filter((other) => other.too_rough && !other.stale).length;
+  const counts = [["Roads with no data", silent], ["Untrusted roads", untrusted], ["Roads too rough to judge", tooRough]];
+  const others = counts.map(([what, count]) => (count ? ` ${what}: ${count}.` : "")).join("");
   if (trouble || others) return ["troubled", `This road is live.${others}${trouble}`];
   return ["live", `● Live: data arrives from ${counted(roads.length, "road")}${road.age < 2 ? "" : `, here last ${Math.round(road.age)} s ago`}.`];
 }
@@ -59,10 +63,10 @@ function showRoads(page) {
     const link = links.get(road.name), open = road.stale ? 0 : road.open_episodes;
     const alarms = standing.get(road.name), blind = notTested(road);
     const join = (...parts) => parts.filter(Boolean).join(" · ");
-    setText(link.children[1], join(rate(road), blind && `? ${percent(blind)}`));
+    setText(link.children[1], join(rate(road), road.too_rough && "too rough", blind && `? ${percent(blind)}`));
     setText(link.children[2], incidents.has(road.name) ? "INCIDENT" : join(alarms && counted(alarms, "alarm"), open && `▼ ${open}${alarms ? "" : " open"}`));
     link.title = blind ? `${road.name}: ${percent(blind)} of pairs not tested` : road.name;
-    link.className = incidents.has(road.name) ? "sounding" : road.stale || road.positions_contradict_speeds || road.mostly_unjudged || road.map_misfit ? "alarm" : "";
+    link.className = incidents.has(road.name) ? "sounding" : road.stale || road.positions_contradict_speeds || road.too_rough || road.mostly_unjudged || road.map_misfit ? "alarm" : "";
     link.setAttribute("aria-current", road.name === page.road?.name);
   });
 }
@@ -72,6 +76,7 @@ function showFigures(road, picture) {
   const without = (all, suspect) => (suspect ? `${(all - suspect).toLocaleString("en")} without suspects` : "");
   const blind = known && notTested(road) ? `${percent(road.uncertain_share)} uncertain, ${percent(road.untested_share)} untested` : "";
   setText(byId("rate"), known ? rate(road) : percent(null));
+  showNoise(known ? road : null);
   setText(byId("not-tested"), known && notTested(road) !== null ? percent(notTested(road)) : "–");
   setText(byId("not-tested-why"), blind);
   setText(byId("open"), known ? `${road.open_episodes}` : "–");
@@ -111,7 +116,7 @@ async function loadSite(plan, road) {
 }
 
 /** Returns notes on what it drew. */
-function showPicture(picture, age) {
+function showPicture(picture, age, conditions) {
   const onLanes = picture?.id.flatMap((_, i) => (picture.ground && picture.east[i] !== null ? [] : [i])) ?? [];
   const onPlan = (picture?.id.length ?? 0) > onLanes.length, notes = [];
   for (const part of document.querySelectorAll(".on-plan")) part.hidden = !onPlan;
@@ -124,12 +129,12 @@ function showPicture(picture, age) {
   if (onPlan) {
     if (view.plan?.ground.degrees !== picture.ground.degrees) view.plan = new Plan(picture.ground);
     if (performance.now() >= (view.plan.askAgainAt ?? 0)) loadSite(view.plan, view.road);
-    view.plan.take(picture);
+    view.plan.take(picture, conditions);
     view.plan.draw();
     notes.push(...view.plan.notes());
   }
   if (onLanes.length) {
-    drawRoad(byId("picture"), picture, onLanes, view.extent);
+    drawRoad(byId("picture"), picture, onLanes, view.extent, conditions);
     notes.push(`Lanes from the top: ${view.extent.lanes.join(", ")}.`);
   }
   return [...notes, picture.left_out && `Not drawn: the ${counted(picture.left_out, "vehicle")} with the least demand.`];
@@ -143,9 +148,10 @@ function showRoad(page) {
   setText(byId("road-name"), road.name);
   setText(byId("rate-label"), `Not manageable, last ${page.window} s`);
   showFigures(road, picture);
+  showConditions(page.conditions);
   if (!picture) setText(byId("moment"), "");
   const notes = [
-    ...showPicture(picture, page.age),
+    ...showPicture(picture, page.age, page.conditions),
     page.unlisted_roads && `${page.unlisted_roads} roads are not listed; add #road=NAME to the address.`,
   ];
   setText(byId("picture-note"), notes.filter(Boolean).join(" "));
@@ -160,6 +166,7 @@ function showRoad(page) {
 function showUnreachable() {
   setStatus("stale", "STALE: the monitor does not answer. Nothing here says that traffic is safe.");
   showFigures(null);
+  showConditions([]);
   showIncidentsUnknown();
   showAlarmsUnknown();
   for (const link of links.values()) {

@@ -1,5 +1,6 @@
 // A site with coordinates, from above: the ground on a canvas, and the traffic over it.
 
+import { apart, patch } from "./conditions.js";
 import { byId, counted, svg } from "./dom.js";
 import { about, mark, vehicleClass } from "./draw.js";
 import { Layout } from "./layout.js";
@@ -40,9 +41,12 @@ export class Plan {
     if (this.traces.size > MOST_TRACES) this.traces.delete(this.traces.keys().next().value);
   }
 
-  take(picture) {
+  take(picture, conditions) {
     const convert = this.converter(picture.ground), seconds = picture.time - this.last.time;
     this.picture = picture;
+    this.circles = conditions.filter(({ centre }) => centre).map((one) => ({ ...one, centre: convert(one.centre) }));
+    this.everywhere = conditions.filter((one) => one.radius === null && one.from === null && one.to === null);
+    this.unmarked = conditions.length - this.circles.length - this.everywhere.length;
     this.vehicles = picture.id.flatMap((id, i) => {
       if (picture.east[i] === null) return [];
       const leader = picture.leader_east[i] === null ? null : convert([picture.leader_east[i], picture.leader_north[i]]);
@@ -144,7 +148,17 @@ export class Plan {
       marks.push(...mark(picture, i, x, y, front, side));
     }
     const box = { x: panel.left, y: panel.top, width: panel.width, height: panel.height };
-    return svg("svg", box, ...spots, ...links, ...bodies, ...marks);
+    return svg("svg", box, ...this.conditions(layout, panel), ...spots, ...links, ...bodies, ...marks);
+  }
+
+  conditions(layout, panel) {
+    const { width, height } = panel, clear = apart([0, 12]), within = (value, low, high) => Math.max(Math.min(value, high), low);
+    const circles = this.circles.flatMap((one) => {
+      const [cx, cy] = layout.pixel(panel, one.centre), r = one.radius * layout.scale;
+      if (Math.hypot(cx - within(cx, 0, width), cy - within(cy, 0, height)) > r) return [];
+      return patch(one, "circle", { cx, cy, r }, ...clear(within(cx - 35, 4, width - 85), within(cy - r + 16, 14, height - 4)));
+    });
+    return [...this.everywhere.flatMap((one) => patch(one, "rect", { width, height }, ...clear(4, 14))), ...circles];
   }
 
   notes() {
@@ -152,6 +166,7 @@ export class Plan {
     return [
       this.lanes.length ? "Lanes are from the map." : "Lanes are the traces of the traffic.",
       this.layout.panels.length > 1 && "The site goes on from each strip to the next.",
+      this.unmarked && `Listed but not marked on the plan: ${counted(this.unmarked, "condition")}.`,
       outside && `Outside the picture: ${counted(outside, "vehicle")}.`,
     ];
   }
