@@ -185,18 +185,38 @@ def road_table(title: str, description: str, roads: str, columns: Sequence[Colum
     )
     link = {"title": "Open this road", "url": road_url("__value.raw")}
     panel.override_by_name("road", _properties(displayName="Road", unit=_TEXT, links=[link]))
-    for letter, (name, scale, _) in zip(ascii_uppercase, columns, strict=False):
-        cell = {"custom.cellOptions": {"type": "color-background" if scale.judges else "auto"}}
-        properties = _properties(
-            displayName=name,
-            unit=scale.unit,
-            decimals=scale.decimals,
-            thresholds=scale.thresholds().build(),
-            mappings=scale.mappings(),
-            **cell,
-        )
-        panel.override_by_name(f"Value #{letter}", properties)
+    for letter, column in zip(ascii_uppercase, columns, strict=False):
+        panel.override_by_name(f"Value #{letter}", _column(column))
     return panel
+
+
+def listing(title: str, description: str, value: Column, labels: Mapping[str, str]) -> table.Panel:
+    """A row for each series, lowest first. `labels` gives the title of each label's column."""
+    order = {name: place for place, name in enumerate([*labels, "Value"])}
+    organised = {"excludeByName": {"Time": True}, "indexByName": order}
+    panel = (
+        _panel(table.Panel(), title, description, style.NUMBER, [_rows(f"sort({value.query})")])
+        .mappings(style.NUMBER.mappings())
+        .color_scheme(style.by_threshold())
+        .with_transformation(_step("organize", organised))
+        .override_by_name("Value", _column(value))
+    )
+    for label, name in labels.items():
+        panel.override_by_name(label, _properties(displayName=name, unit=_TEXT))
+    return panel
+
+
+def _column(column: Column) -> list[model.DynamicConfigValue]:
+    scale = column.scale
+    cell = {"custom.cellOptions": {"type": "color-background" if scale.judges else "auto"}}
+    return _properties(
+        displayName=column.title,
+        unit=scale.unit,
+        decimals=scale.decimals,
+        thresholds=scale.thresholds().build(),
+        mappings=scale.mappings(),
+        **cell,
+    )
 
 
 def road_link() -> DashboardLink:

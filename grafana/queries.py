@@ -108,6 +108,17 @@ class Scope:
         count = self.rare_events(f"{counter}_total", window, by) if window else total(now, by)
         return f"{count} > 0 or 0 * {total(f'{now} and on (road) {self.believed()}', by)}"
 
+    def brakes(self, by: str = "") -> str:
+        """The lowest scale of the conditions. It is 0 if one is unknown and none is slippery."""
+        scale, unknown = (self.series(f"condition_{name}") for name in ("decel_scale", "unknown"))
+        in_turn = f"{scale} < 1", f"0 * ({unknown} == 1)", scale
+        return " or ".join(f"min by ({by}) ({one})" for one in in_turn)
+
+    def sensor(self, by: str = "") -> str:
+        """This is 1 while a road is filtered, and 2 more while it is too rough to judge."""
+        state = f"{self.series('filtered')} + 2 * {self.series('too_rough')}"
+        return self.while_seen(f"max by ({by}) ({state})", by)
+
     def last_data(self) -> str:
         """By road. Looking back keeps the roads of a worker that is gone."""
         timestamps = self.series("last_data_timestamp_seconds")

@@ -27,8 +27,15 @@ def build() -> Dashboard:
         "Sensor",
         "A noisy feed is filtered. On one that is too rough to judge, every episode is suspect.",
         style.FILTER,
-        f"max({ROAD.series('filtered')} + 2 * {ROAD.series('too_rough')})",
+        ROAD.sensor(),
     )
+    brakes = tile(
+        "Weakest brakes",
+        "The lowest scale among the road's conditions. There is no value if none was reported.",
+        style.BRAKES,
+        ROAD.brakes(),
+    )
+    rate, *other_figures = tiles.traffic(ROAD)
     alarms = [
         tiles.alarms_over_time(ROAD),
         graph(
@@ -114,10 +121,13 @@ def build() -> Dashboard:
         graph(
             "Sensor noise",
             "One standard deviation of a report, as measured from the road's own data.",
-            style.NUMBER,
+            style.Scale("none", decimals=2),
             {
-                "Positions, m": f"max({ROAD.series('position_noise_meters')})",
-                "Speeds, m/s": f"max({ROAD.series('speed_noise_meters_per_second')})",
+                name: ROAD.while_seen(f"max({ROAD.series(metric)})")
+                for name, metric in (
+                    ("Positions, m", "position_noise_meters"),
+                    ("Speeds, m/s", "speed_noise_meters_per_second"),
+                )
             },
         ),
         graph(
@@ -156,8 +166,9 @@ def build() -> Dashboard:
         "one road",
         "What is going wrong on one road, in which lane, and where.",
         [
-            [status, age, trust, filtered, *tiles.incidents(ROAD)],
-            tiles.traffic(ROAD),
+            [status, age, trust, *tiles.incidents(ROAD)],
+            [rate, brakes, filtered, *other_figures],
+            [tiles.conditions(ROAD)],
             [*tiles.alarms(ROAD), delay, tiles.incident_service()],
             *(alarms, severity, causes, behaviour, traffic),
         ],

@@ -55,6 +55,8 @@ FILTER = Scale(
     ((0, WELL), (2, CRITICAL)),
     names=("Unfiltered", "Filtered", "Too rough", "Too rough"),
 )
+# No scale is below 0.05, so 0 can stand for a reading that has expired or is faulty.
+BRAKES = Scale("percentunit", ((0.01, WARNING), (1, WELL)), decimals=0, names=("Unknown",))
 COUNT = Scale("short", decimals=0)
 NUMBER = Scale("short")
 SHARE = Scale("percentunit")

@@ -1,10 +1,10 @@
 """The panels that more than one dashboard has."""
 
-from grafana_foundation_sdk.builders import timeseries
+from grafana_foundation_sdk.builders import table, timeseries
 from grafana_foundation_sdk.builders.stat import Panel
 
 from grafana import style
-from grafana.panels import graph, tile
+from grafana.panels import Column, graph, listing, tile
 from grafana.queries import MONITOR_STATUS, NETWORK, RANGE, RATE_INTERVAL, WINDOW, Scope
 
 
@@ -106,6 +106,18 @@ def traffic(scope: Scope) -> list[Panel]:
             scope.zero_if_believed(scope.rare_events("overlaps_total", WINDOW)),
         ),
     ]
+
+
+def conditions(scope: Scope) -> table.Panel:
+    scale, unknown = (scope.series(f"condition_{name}") for name in ("decel_scale", "unknown"))
+    each = f"min by (road, place, source) ({scale} or 0 * ({unknown} == 1))"
+    return listing(
+        "Road conditions",
+        "The share of their usual brakes that vehicles are taken to have on each stretch. Where "
+        "a reading has expired or is faulty it is unknown, and the usual brakes are assumed.",
+        Column("Brakes", style.BRAKES, f'label_replace({each}, "source", "-", "source", "")'),
+        {"road": "Road", "place": "Stretch", "source": "Source"},
+    ).height(6)
 
 
 def monitor() -> list[Panel]:

@@ -21,9 +21,11 @@ from monitor.pipeline.results import Result
 from monitor.settings import Settings
 from monitor.stream.feed_metrics import FeedMetrics, Standing
 from monitor.stream.probe import EndOffsetSample, Survey
+from monitor.traces.conditions_file import read_conditions
+from monitor.tracking.noise import Noise
 from tests.deploy.tools import found, promtool
 from tests.incidents.scenes import braking, crash, replayed_incidents, scene, standing
-from tests.traffic import replayed, state, table_of
+from tests.traffic import condition, replayed, state, table_of
 
 START, INTERVAL, SCRAPES = 1_750_000_000, 15, 24
 END = START + INTERVAL * SCRAPES
@@ -57,9 +59,22 @@ def site():
     ]
 
 
+WEATHER = [
+    condition(0, "007", surface="ice", source="0042", **{"from": 900, "to": 1200}),
+    condition(0, "007", surface="unknown", to=50),
+    condition(0, ODD_ROAD, surface="dry", source="<b>mast</b>"),
+    condition(0, ODD_ROAD, surface="snow", source="expired", duration=1, **{"from": 900}),
+]
+NOISE = [
+    ("1001", Noise(0.3, 0.25, noisy=True, filtered=True)),
+    ("vague", Noise(2.5, None, noisy=True, filtered=True, too_rough=True)),
+]
+
+
 def results_of(rows):
     """Without their episodes."""
-    return [replace(r, episodes=[]) for r in offline.run(coerce(table_of(rows)), Settings(), 500)]
+    states, given = coerce(table_of(rows)), read_conditions(WEATHER)
+    return [replace(r, episodes=[]) for r in offline.run(states, Settings(), 500, conditions=given)]
 
 
 def all_uncertain(result):
@@ -86,6 +101,7 @@ def watch_scrapes():
         *results_of(pair("backwards", 900, direction=-1)),
         *results_of(site()),
         *map(all_uncertain, results_of(pair("vague", 0))),
+        Result(noise=NOISE),
     ]
     early = results_of(pair("gone", 0))
     (episode,) = replayed(failing_at(0)).closed.values()
@@ -117,7 +133,7 @@ def ingest_scrapes():
         metrics.messages.labels("bsm").inc(1500)
         metrics.states.inc(1470)
         metrics.rejected.labels("unknown_format").inc(30)
-        metrics.delay.observe(0.008)
+        metrics.delays.observe([1000 * START - 8], START)
         yield render(metrics.registry)
 
 

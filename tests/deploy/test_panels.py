@@ -188,6 +188,28 @@ def test_the_reason_for_a_missing_rate_is_red(shown):
         assert cells(shown["network", title]) == [("1", "dark-red")]
 
 
+def test_conditions_stand_beside_the_rate_and_an_expired_one_is_not_dry(shown):
+    for road, wanted in (("007", ("18%", "orange")), (ODD_ROAD, ("Unknown", GREY))):
+        assert cells(shown[road, "Weakest brakes"]) == [wanted]
+        assert row(shown, road)["Weakest brakes"] == wanted
+    assert cells(shown["1001", "Weakest brakes"]) == [NO_DATA]
+    assert {name: texts(field) for name, field in shown["007", "Road conditions"].items()} == {
+        "Road": ["007", "007"],
+        "Stretch": ["to 50 m", "from 900 m to 1200 m"],
+        "Source": ["-", "0042"],
+        "Brakes": ["Unknown", "18%"],
+    }
+    assert "<b>mast</b>" in texts(shown["network", "Road conditions"]["Source"])
+
+
+def test_the_sensor_is_told_with_its_noise_while_the_road_is_seen(shown):
+    wanted = {"1001": ("Filtered", "blue"), "vague": ("Too rough", "dark-red"), "gone": NO_DATA}
+    for road, cell in wanted.items():
+        assert cells(shown[road, "Sensor"]) == [cell] == [row(shown, road)["Sensor"]]
+    noise = {name: field[-1][0] for name, field in shown["1001", "Sensor noise"].items()}
+    assert noise == {"Positions, m": "0.30", "Speeds, m/s": "0.25"}
+
+
 def test_the_headline_leaves_out_the_untrusted_road(shown):
     # In each interval: 4 of 7 pairs on 1001, the site's one, and 3 on each of two calm roads.
     assert cells(shown["network", "Non-manageable pairs"]) == [(f"{5 / 14:.3%}", "dark-red")]
