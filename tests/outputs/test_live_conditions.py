@@ -26,7 +26,7 @@ WEATHER = [
 ]
 
 
-def watched(clock=lambda: 0.0):
+def watched(clock=lambda: 1.0):
     settings = Settings()
     live = LiveView(settings, metrics := Metrics(settings, clock))
     for road, noise, place in (

@@ -2,6 +2,7 @@
 
 import { byId, html, setText, svg } from "./dom.js";
 
+const MOST_LABELS = 12;
 const share = (scale) => `${Math.round(scale * 100)}%`;
 const kind = ({ scale }) => (scale === null ? "grip-unknown" : scale < 1 ? "slippery" : "dry");
 const label = ({ scale }) => (scale === null ? "grip unknown" : `brakes ${share(scale)}`);
@@ -11,8 +12,8 @@ let listed;
 /** One dry reading must not speak for a stretch whose grip is unknown. */
 function lowest(conditions) {
   const { scale } = conditions[0], unknown = conditions.some((one) => one.scale === null);
-  if (scale === null || (unknown && scale >= 1)) return ["unknown", "the usual are assumed"];
-  return [share(scale), unknown ? "of the usual; partly unknown" : "of the usual"];
+  if (scale === null || (unknown && scale >= 1)) return ["unknown", "usual assumed"];
+  return [share(scale), unknown ? "partly unknown" : "of the usual"];
 }
 
 /** `conditions` come with the most slippery first. */
@@ -38,11 +39,11 @@ export function showNoise(road) {
   setText(byId("sensor-note"), road ? `noise ${measured || "not measured"}` : "");
 }
 
-/** A shape for the ground that a condition covers, and its label. */
+/** A shape for the ground that a condition covers, and its label if that has a place. */
 export function patch(condition, tag, outline, x, y) {
   return [
-    svg(tag, { class: `condition ${kind(condition)}`, ...outline }, svg("title", {}, whereAndWho(condition))),
-    svg("text", { class: `condition-label ${kind(condition)}`, x, y }, label(condition)),
+    svg(tag, { class: `condition ${kind(condition)}`, ...outline }, svg("title", {}, `${label(condition)}: ${whereAndWho(condition)}`)),
+    ...(x === undefined ? [] : [svg("text", { class: `condition-label ${kind(condition)}`, x, y }, label(condition))]),
   ];
 }
 
@@ -50,6 +51,7 @@ export function patch(condition, tag, outline, x, y) {
 export function apart(step) {
   const taken = [];
   return (x, y) => {
+    if (taken.length >= MOST_LABELS) return [];
     while (taken.some(([otherX, otherY]) => Math.abs(otherX - x) < 85 && Math.abs(otherY - y) < 12)) [x, y] = [x + step[0], y + step[1]];
     taken.push([x, y]);
     return [x, y];
