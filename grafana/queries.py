@@ -50,9 +50,11 @@ class Scope:
         return self._trusted("rate", counter, RATE_INTERVAL, by)
 
     def believed(self) -> str:
-        """The roads on which no news is good news: seen, trusted, and mostly judged."""
+        """The roads on which no news is good news: seen, trusted, not too rough, mostly judged."""
         unjudged = f"{self.series('uncertain_ratio')} + {self.series('untested_ratio')} > 0.5"
-        doubted = f"{self.series('untrusted')} == 1 or {unjudged}"
+        doubted = (
+            f"{self.series('untrusted')} == 1 or {self.series('too_rough')} == 1 or {unjudged}"
+        )
         return f"({self.series('vehicles')} unless on (road) ({doubted}))"
 
     def zero_if_believed(self, expression: str, by: str = "") -> str:

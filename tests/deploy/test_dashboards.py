@@ -174,6 +174,12 @@ def worker(instance, up="1x10", broker_up="1x10", **by_road):
         ),
         pytest.param(
             "Overlaps",
+            worker("a", vehicles="9x10", overlaps_total="0x10", too_rough="1x10"),
+            None,
+            id="a road that is too rough to judge has no 0 overlaps",
+        ),
+        pytest.param(
+            "Overlaps",
             worker("a", vehicles="9x10", overlaps_total="7x10"),
             0,
             id="old overlaps are not counted again",

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect
 
+from monitor.alarms.status import StatusUpdate
 from monitor.outputs.live.server import Health, serve
 from monitor.outputs.live.view import LiveView
 from monitor.outputs.metrics.registry import Metrics
@@ -62,6 +63,12 @@ def test_a_silent_road_shows_no_condition_as_current():
     assert [one["scale"] for one in live.page("icy")["conditions"]] == [0.18, None]
     now[0] = 100
     assert live.page("icy")["conditions"] == []
+
+
+def test_no_incident_on_a_road_that_is_too_rough_does_not_read_as_calm():
+    _, live = watched()
+    live.store.post(StatusUpdate("on", roads=["icy", "site", "rough"]))
+    assert live.incidents().trouble == "Blind on rough: the sensor is too rough to judge."
 
 
 @pytest.mark.slow

@@ -46,6 +46,8 @@ def _trouble(store: StatusStore, alarms: AlarmOverview, roads: Sequence[RoadStat
         notes.append(f"Blind on {listing(sorted(silent), 3)}: no fresh states are arriving.")
     if untrusted:
         notes.append(f"Blind on {listing(sorted(untrusted), 3)}: positions contradict speeds.")
+    if rough := sorted(road.name for road in roads if road.too_rough and not road.stale):
+        notes.append(f"Blind on {listing(rough, 3)}: the sensor is too rough to judge.")
     if alarms.behind:
         notes.append("Incidents may be missed: states arrive too late.")
     if not store.incidents_published:

@@ -35,7 +35,7 @@ function status({ road, roads, health }) {
   if (road.positions_contradict_speeds) {
     return ["troubled", `This road's positions contradict its speeds, so it has no rate. Check the feed's direction and units.${trouble}`];
   }
-  const rough = road.too_rough && "TOO ROUGH TO JUDGE: this road's sensor is so noisy that its flags may be false, and conflicts are missed.";
+  const rough = road.too_rough && "TOO ROUGH TO JUDGE: this road's sensor is so noisy that its flags may be false, and real conflicts may be missed.";
   const doubts = [rough, road.mostly_unjudged && "Most pairs on this road cannot be tested, so a low rate says little.", road.map_misfit].filter(Boolean);
   if (doubts.length) return ["troubled", doubts.join(" ") + trouble];
   const untrusted = roads.filter((other) => other.positions_contradict_speeds).length;
