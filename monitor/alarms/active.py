@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,8 @@ class ActiveAlarms:
             return []
         events, rows = progress.events[changed], progress.first_pair[changed]
         over, begun = progress.over[changed], rows[rows >= 0]
-        raised = raised_alarms(events[rows >= 0])
+        # Later steps of this batch must not show in the message that raises an alarm.
+        raised = raised_alarms(replace(events[rows >= 0], impact_speed=pairs.impact_speed[begun]))
         stamp = iter(np.maximum(stamps[pairs.follower[begun]], stamps[pairs.leader[begun]]))
         together = _still_together(paired, events[over]) if over.any() else set()
         notices = []

@@ -6,6 +6,7 @@ import random
 import pytest
 
 from tests.alarms.scenes import CONTACT, raised, run_into_a_standing_car, singles, watched
+from tests.tracking.scenes import braking, cruising, sensed
 from tests.traffic import careless, messages, replayed, state
 
 CRASH = [("runner", "stopped")]
@@ -130,3 +131,9 @@ def test_on_punctual_frames_live_alarms_are_replays(encoding, batch):
     live = {(a.road, a.follower, a.leader, a.time) for a in alarms if a.status == "raised"}
     assert live == expected
     assert len(alarms) == 2 * len(live) > 20
+
+
+def test_a_raised_alarm_is_the_same_however_many_steps_are_fetched_at_once():
+    rows = sensed({"f": cruising(0, 25), "l": braking(25, 25, 5, 8)}, 7, noise=0)
+    one_by_one, at_once = (watched(messages(rows, "frame"), batch)[0][1] for batch in (1, 10))
+    assert one_by_one == at_once
