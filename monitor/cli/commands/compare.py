@@ -18,7 +18,7 @@ from monitor.cli.read_options import read_options, with_reading_flags
 from monitor.settings import Settings
 
 _LISTS = ("--before", "--after", "--control-before", "--control-after")
-_SHARED = ("as_json", "report", "config", "time", "road", "lane", "position")
+_SHARED = ("as_json", "report", "config", "time", "road", "lane", "position", "map_origin")
 
 
 class _ListsOfFiles(TyperCommand):
@@ -70,11 +70,12 @@ def compare(
       brakewatch compare --before may-*.csv --after june-*.csv --report study.html
     """
     from monitor.cli.replay_job import Filters, check_paths, replacing
+    from monitor.roads.maps.origin import with_stated_origin
     from monitor.study import comparison, runs, text
 
-    as_json, report, config, time, road, lane, position = map(flags.pop, _SHARED)
+    as_json, report, config, time, road, lane, position, origin = map(flags.pop, _SHARED)
     reading = flags.pop("reading")
-    settings = options.settings_from(config, **flags, reference=reading["reference"])
+    settings = options.settings_from(config, **flags, origin=origin, reference=reading["reference"])
     how = read_options(kinds=settings.kinds, filter=settings.filter, **reading)
     filters = Filters(road or [], time, lane or [], position)
     selection = str(filters.selection(lambda: 0)) or None
@@ -90,7 +91,7 @@ def compare(
     with ExitStack() as stack:
         # Opened first, so that a bad path is known before a long read.
         page = stack.enter_context(replacing(report)) if report else None
-        reader = runs.Reader(how, settings, ttc, filters.selection)
+        reader = runs.Reader(how, with_stated_origin(settings, files), ttc, filters.selection)
         found: dict[str, list[runs.Run]] = {side: [] for side in given}
         with progress("Testing") as show:
             for side, paths in given.items():
