@@ -47,9 +47,9 @@ def warnings(noise: Mapping[str, Noise]) -> list[str]:
     for outcome, roads in by_outcome.items():
         position = max(one.position or 0 for one in roads.values())
         speed = max((one.speed for one in roads.values() if one.speed is not None), default=None)
-        what = "the speeds are noisy" if (speed or 0) > NOISY_SPEED else "the positions are noisy"
+        what = "the positions and the speeds" if (speed or 0) > NOISY_SPEED else "the positions"
         sizes = "up to " * (len(roads) > 1) + _sizes(position, speed)
-        said.append(f"On {listing(list(roads), 8)}, {what} ({sizes}). {outcome}")
+        said.append(f"On {listing(list(roads), 8)}, {what} are noisy ({sizes}). {outcome}")
     return said
 
 
