@@ -26,7 +26,7 @@ def beside(recording: Path) -> Path:
 
 def conditions_for(recordings: Sequence[Path], options: ReadOptions) -> list[Condition]:
     """Returns those that the options give, and those that were saved with the recordings."""
-    saved = [path for one in recordings if one.name and (path := beside(one)).is_file()]
+    saved = [path for one in map(Path, recordings) if one.name and (path := beside(one)).is_file()]
     given = [] if options.conditions is None else read_conditions(options.conditions)
     return given + [condition for path in saved for condition in read_conditions(path)]
 

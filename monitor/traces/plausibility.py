@@ -36,7 +36,7 @@ _REMEDIES = {
     "impossible_length": ("--unit length=cm", "--unit length=mm", "--column length="),
     "no_speed": ("--unit time=ms", "--unit time=us"),
 }
-_FEET_AND_KMH = "Speeds in km/h pass for ft/s, so with feet give the unit of speed too."
+_IN_FEET = "Try {}. Speeds are then ft/s, which km/h passes for, so give their unit too."
 _HINTS = {
     "impossible_position": "Check that lat and lon are degrees, and are not swapped.",
     "impossible_max_decel": "Braking capability is a positive number of m/s2.",
@@ -154,8 +154,7 @@ def _speeds(trace: Trace, states: States) -> Iterator[Finding]:
         yield Finding(
             "typical speed",
             f"The typical speed is {speed * 3.6:.0f} km/h, which suggests another unit.",
-            (Remedy("--unit distance=ft"), Remedy("--unit speed=km/h")),
-            _FEET_AND_KMH,
+            (Remedy("--unit distance=ft", _IN_FEET), Remedy("--unit speed=km/h")),
         )
 
 
@@ -177,8 +176,12 @@ def _lengths(states: States) -> Iterator[Finding]:
         yield Finding(
             "typical length",
             f"The typical car is {length:.3g} m long, which suggests that the file is in {cause}.",
-            (Remedy(f"--unit distance={unit}"), Remedy(f"--unit length={unit}")),
-            _FEET_AND_KMH * (unit == "ft"),
+            (
+                Remedy("--unit distance=ft", _IN_FEET)
+                if unit == "ft"
+                else Remedy("--unit distance=m"),
+                Remedy(f"--unit length={unit}"),
+            ),
         )
 
 

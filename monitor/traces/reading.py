@@ -54,7 +54,9 @@ def read_each(paths: Sequence[Path], options: ReadOptions) -> Iterator[tuple[str
     for source in found:
         recordings.setdefault(source.stem, []).append(source)
     for stem, parts in recordings.items():
-        conditions = conditions_for([p for p in paths if p.name.startswith(f"{stem}.")], options)
+        conditions = conditions_for(
+            [p for p in paths if Path(p).name.startswith(f"{stem}.")], options
+        )
         trace = _read(parts, options, None)
         trace.conditions = conditions
         trace.ledger.warnings += remarks
