@@ -29,12 +29,11 @@ def find_stuck(history: History, accuracy: Floats) -> tuple[Ints, Floats]:
     rows = np.flatnonzero(unchanged.take(history.place[history.new_from :])) + history.new_from
     if not len(rows):
         return rows, np.empty(0)
+    earlier, between_reports = history.earlier(MEMORY, rows)
+    # One report that was carried forward cannot contradict itself.
+    rows, earlier = rows[between_reports > 0], earlier[between_reports > 0]
     # At a slow beat the second holds one interval only, and two are needed.
-    first = history.order.take(
-        np.minimum(
-            history.place.take(history.earlier(MEMORY, rows)[0]), history.place.take(rows) - 2
-        )
-    )
+    first = history.order.take(np.minimum(history.place[earlier], history.place[rows] - 2))
     derived, stated = history.moves(first, rows).speeds, history.speed.take(rows)
     suspect = (history.speed.take(first) == stated) & _differs(derived, stated)
     rows, first, derived = rows[suspect], first[suspect], derived[suspect]
