@@ -29,6 +29,7 @@ _SLIP = 0.002  # square metres a second by which positions may wander from what 
 _OWN_SCATTER, _SCATTER_MEMORY, _SCATTER_GROWTH = 0.8, 0.85, 16.0
 # A speed is known once it is this sure, in m/s, or once its track is so many seconds old.
 _KNOWN, _KNOWN_IN_HINDSIGHT, _SETTLED = 1.1, 3.0, 1.5
+_WALKING = 1.5  # m/s
 _CLEAR_DIRECTION = 3.0  # standard deviations of the velocity
 
 
@@ -242,6 +243,8 @@ def _write(
 ) -> None:
     """Carries the track from its report on to the step, and writes its estimate."""
     along, across, age = track.along, track.across, reports[AGE, i]
+    if age > 0 and not track.directed and reports[SPEED, i] > _WALKING:
+        return  # it has moved on since its report, and nothing tells where to
     if age > 0:
         along, across = _predicted(along, age, reports[JERK, i]), _predicted(across, age, 0.0)
     speed, variance, acceleration, sideways = along.v, along.vv, along.a, 0.0

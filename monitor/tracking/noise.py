@@ -19,7 +19,7 @@ _GEOMETRIC_MEAN = 0.5298  # of the size of a standard normal variable
 # noise in positions makes a great deal in what is derived from them.
 NOISY_POSITION, NOISY_POSITION_ALONE, NOISY_SPEED = 0.1, 0.02, 0.12
 # Real driving looks like this much noise at an interval of one second, in m and m/s.
-_DRIVING_IN_POSITION, _DRIVING_IN_SPEED = 0.5, 0.4
+_DRIVING_IN_POSITION, _DRIVING_IN_SPEED = 0.5, 3.0
 _CAUTION = 1.5  # over the root of the samples; about one standard error
 _STAYS_ON = 0.6  # a filter that is on stays on down to this share of the limits
 _FEWEST_SAMPLES, _FEW_SAMPLES = 2, 3.0  # n samples must exceed a limit 1 + 3 / n times
