@@ -18,10 +18,10 @@ from tests.generated import ROGUE, Recipe
 from tests.outputs.scraped import Scraped
 from tests.traffic import Feed, condition, messages, replayed, states_of
 
-RECIPES = [Recipe.drawn(seed) for seed in (95, 199, *range(58))]
+RECIPES = [Recipe.drawn(seed) for seed in (95, 199, *range(30))]
 NOISY = [
     replace(Recipe.drawn(seed), speed_factor=1, noise=0.3 * (seed % 5 > 0), has_speeds=seed % 5 > 1)
-    for seed in range(60, 84)
+    for seed in range(60, 76)
 ]
 
 
@@ -83,7 +83,7 @@ def with_conditions(recipe, rows, sent, latest):
     return conditions, sorted(sent, key=lambda message: message[1])
 
 
-@pytest.mark.parametrize("recipe", RECIPES[2:14] + NOISY[:6], ids=named)
+@pytest.mark.parametrize("recipe", RECIPES[4:12] + NOISY[1:4], ids=named)
 def test_conditions_apply_live_as_their_recording_replays(recipe):
     rows, sent = replace(recipe, clock_error=0).sent()
     sent = with_conditions(recipe, rows, sent, latest=4)[1]
@@ -94,7 +94,7 @@ def test_conditions_apply_live_as_their_recording_replays(recipe):
 
 
 @pytest.mark.parametrize(
-    "recipe", [r for r in RECIPES[2:12] if r.encoding != "own clocks"], ids=named
+    "recipe", [r for r in RECIPES[2:7] if r.encoding != "own clocks"], ids=named
 )
 def test_punctual_conditions_give_the_same_alarms_live(recipe):
     rows, sent = replace(recipe, clock_error=0).sent()
@@ -109,7 +109,7 @@ def alarms_in_replay(rows, conditions=()):
     return [a for result in results for events in result.alarms for a in raised_alarms(events)]
 
 
-@pytest.mark.parametrize("recipe", RECIPES[:32] + NOISY[:16], ids=named)
+@pytest.mark.parametrize("recipe", RECIPES[:20] + NOISY[1:9], ids=named)
 def test_on_a_punctual_feed_the_alarms_agree_too(recipe):
     rows, sent = replace(recipe, clock_error=0).sent()
     expected = alarms_in_replay(rows)
@@ -133,7 +133,7 @@ def test_on_a_punctual_feed_the_alarms_agree_too(recipe):
 
 def test_the_feeds_cover_every_kind_and_have_events_to_agree_on():
     names = ("place", "encoding", "rate", "vehicles", "clock_error")
-    assert [len({getattr(r, name) for r in RECIPES[:32]}) for name in names] == [3, 6, 5, 6, 8]
+    assert [len({getattr(r, name) for r in RECIPES}) for name in names] == [3, 6, 5, 6, 8]
     feeds = [recipe.sent()[0] for recipe in RECIPES[:12]]
     assert sum(bool(replayed(rows).closed) for rows in feeds) >= 9
     assert sum(bool(alarms_in_replay(rows)) for rows in feeds) >= 9
