@@ -18,8 +18,9 @@ EVERY_CHECK = {
     "mypy": ["mypy"],
     "import-linter": ["lint-imports"],
     "compiled code": ["python", "-m", "monitor.warm_up"],  # or each worker would compile it
-    # A file's tests stay on one worker, so that the servers they share start once.
-    "pytest": ["pytest", "--numprocesses=4", "--dist=loadfile"],
+    # A file's tests stay on one worker, so that the servers they share start once. In their
+    # own order, the files that wait for servers come early, and others use the cores meanwhile.
+    "pytest": ["pytest", "--numprocesses=4", "--dist=loadfile", "--no-loadscope-reorder"],
     OLDEST: ["python", "-m", "deploy.local.oldest"],
 }
 
