@@ -33,13 +33,13 @@ QUICK_CHECKS = {
 
 def run_checks(checks: Mapping[str, list[str]]) -> list[str]:
     """Runs them all, so that one run shows every problem. Returns the names of those that fail."""
-    failed = []
+    running = {}
     for name, (program, *arguments) in checks.items():
         say(name)
-        command = [str(Path(sys.executable).with_name(program)), *arguments]
-        if subprocess.run(command, check=False).returncode:
-            failed.append(name)
-    return failed
+        running[name] = subprocess.Popen([Path(sys.executable).with_name(program), *arguments])
+        if name != "mypy":  # it uses one core for a minute, so the next ones run beside it
+            running[name].wait()
+    return [name for name, process in running.items() if process.wait()]
 
 
 def main(arguments: list[str]) -> int:
