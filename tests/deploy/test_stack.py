@@ -116,6 +116,8 @@ class Stack:
         with closing(KafkaProducer(bootstrap_servers=self.address["Kafka"])) as producer:
             for message in (frame, "not JSON"):
                 producer.send("vehicle-states", message.encode(), ODD_ROAD.encode())
+            dry = {"road": BUSY_ROAD, "time": 0, "condition": {"surface": "dry", "duration": 1e6}}
+            producer.send("vehicle-states", json.dumps(dry).encode(), BUSY_ROAD.encode())
             producer.flush()
 
 
@@ -233,7 +235,7 @@ def test_without_data_nothing_looks_safe(seen, phase, status):
         if title not in ABOUT_THE_FEED:
             assert all(title in counted and value > 0 for value in known(results)), title
     assert 0 not in known(traffic)
-    assert known([traffic[2], *traffic[4:7]]) == []
+    assert known([*traffic[2:5], *traffic[6:9]]) == []
 
 
 def test_a_monitor_that_is_down_has_no_reassuring_health_figures(seen):
