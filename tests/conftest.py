@@ -23,10 +23,15 @@ def broker():
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="only what needs no server or long run")
+    parser.addoption("--long", action="store_true", help="only the runs that take minutes")
 
 
 def pytest_collection_modifyitems(config, items):
-    if config.getoption("--quick"):
-        left_out = [i for i in items if "broker" in i.fixturenames or i.get_closest_marker("slow")]
-        config.hook.pytest_deselected(items=left_out)
-        items[:] = [item for item in items if item not in left_out]
+    def is_wanted(item):
+        if bool(item.get_closest_marker("long")) != config.getoption("--long"):
+            return False
+        is_slow = "broker" in item.fixturenames or item.get_closest_marker("slow")
+        return not (is_slow and config.getoption("--quick"))
+
+    config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
+    items[:] = filter(is_wanted, list(items))

@@ -29,6 +29,7 @@ def cluster():
 
 
 @pytest.mark.timeout(600)
+@pytest.mark.long
 def test_one_fault_of_each_kind_loses_and_invents_nothing(cluster, tmp_path):
     figures = chaos.shake(cluster, tmp_path, faults=7, seed=1)
     assert (len(figures["faults"]), figures["roads_with_episodes"]) == (7, 6)

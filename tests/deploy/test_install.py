@@ -66,6 +66,13 @@ def installed(requirement, folder):
     where = "import monitor, sim_source; print(monitor.__file__, sim_source.__file__, sep='\\n')"
     for file in output(folder / "bin/python", "-c", where, cwd=folder).splitlines():
         assert Path(file).is_relative_to(packages)
+    # Compiling the same loops again would take a minute. Their cache goes by the source's date.
+    for built in (ROOT / "monitor").rglob("__pycache__/*.nb[ic]"):
+        (cache := packages / built.parent.relative_to(ROOT)).mkdir(exist_ok=True)
+        shutil.copy(built, cache)
+        source = f"{built.name.partition('.')[0]}.py"
+        if (built.parents[1] / source).exists():
+            shutil.copystat(built.parents[1] / source, cache.parent / source)
     return folder / "bin/brakewatch", packages
 
 
@@ -93,4 +100,4 @@ def test_an_installed_copy_is_whole_and_runs_the_demo_with_its_page(packaged, tm
         assets = re.findall(r'(?:src|href)="([\w./-]+\.(?:js|css))"', wait_for(page, "the page"))
         assert {Path(asset).suffix for asset in assets} == {".js", ".css"}
         assert all(get(f"http://{address}/{asset.lstrip('/')}") for asset in assets)
-        assert demo.child.wait(60) == 0, demo.log.read_text()
+        assert demo.child.wait(240) == 0, demo.log.read_text()

@@ -93,6 +93,7 @@ def test_the_network_has_troubled_and_calm_roads():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_network_is_as_lively_after_an_hour_and_holds_no_more_memory():
     simulation = Simulation(scenarios.load("network", sample_rate=0.1))
     deliveries = iter(simulation)

@@ -20,6 +20,7 @@ pytestmark = pytest.mark.slow
 MANUAL = (ROOT / "docs" / "studies.md").read_text()
 
 
+@pytest.mark.long
 def test_the_worked_example_gives_the_answer_that_it_quotes(tmp_path):
     (script,) = re.findall(r"^```sh\n(.*?)^```", MANUAL, re.S | re.M)
     (quoted,) = re.findall(r"^> (.*)", MANUAL, re.M)
