@@ -35,6 +35,7 @@ def tailgating(first, stop):
     return rows
 
 
+@pytest.mark.long
 def test_repeated_sigkill_at_random_moments(rig):
     (rows, sent), chance = mixed_feed(60), random.Random(7)
     share = len(sent) // 4 + 1

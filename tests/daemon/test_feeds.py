@@ -91,6 +91,7 @@ def test_kafkas_console_producer_can_feed_it_with_any_compression(rig):
     expect_counts(watcher, replayed(rows))
 
 
+@pytest.mark.long
 def test_each_limit_refuses_under_a_memory_cap_and_the_daemon_goes_on(rig):
     watcher = rig.watch(
         wrapper=["prlimit", f"--data={2**31}"], limits__roads=5, limits__buffered_states=1000

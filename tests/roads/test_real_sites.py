@@ -54,6 +54,7 @@ def test_lanes_beside_the_winding_track_take_few_leaders_and_flag_only_cars_in_t
     assert from_hindsight(found, site)["flagged_in_the_path"] >= 0.97 * score(found)["flagged"]
 
 
+@pytest.mark.long
 def test_sumo_agrees_on_a_towns_network(data):
     site = wildau.town(data)
     noisy = site.with_errors(0.5, seed=0)
