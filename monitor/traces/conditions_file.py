@@ -14,7 +14,6 @@ from monitor.traces.tables.opening import open_table
 from monitor.traces.tables.source import Source, single_source
 from monitor.traces.trace import Ledger
 
-_TEXTS = ("road", "surface", "source")
 _OUTER = ("road", "time", "applied_from")
 _TEXTS = ("road", "surface", "source")
 
